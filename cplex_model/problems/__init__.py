@@ -1,0 +1,1 @@
+"""Kinds of Problem: plain numbers, friction, conic programs, and changes of unknowns."""

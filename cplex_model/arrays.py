@@ -1,0 +1,55 @@
+"""Array types, and the one check that turns a user's numbers into floats."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from .errors import ModelError
+
+Array: TypeAlias = np.ndarray[Any, Any]
+Matrix: TypeAlias = Any  # an Array, a scipy CSR array, or an operator of linalg.operators
+Positions: TypeAlias = slice | Array
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def as_floats(value: Any, what: str, *, infinite: bool = False) -> Matrix:
+    """A private float copy of `value`: an array, or canonical CSR if it is sparse."""
+    try:
+        source = value if sparse.issparse(value) else np.asarray(value)
+        if source.dtype.kind in "cUSMm":
+            raise TypeError(f"it holds {'complex numbers' if source.dtype.kind == 'c' else 'text or dates'}")
+        numbers = source.astype(float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ModelError(f"{what} must be an array of real numbers: {error}") from None
+    if sparse.issparse(numbers) and numbers.ndim == 1:
+        numbers = numbers.toarray()
+    if sparse.issparse(numbers):
+        numbers = sparse.csr_array(numbers)
+        numbers.sum_duplicates()
+    stored = numbers.data if sparse.issparse(numbers) else numbers
+    bad = np.isnan(stored) if infinite else ~np.isfinite(stored)
+    if bad.any():
+        first = np.argwhere(bad)[0]
+        if sparse.issparse(numbers):
+            first = np.array([axis[first[0]] for axis in numbers.tocoo().coords])
+        place = f" at {first.tolist()}" if first.size else ""
+        raise ModelError(f"{what} holds {'NaN' if np.isnan(stored[bad][0]) else 'infinity'}{place}")
+    return numbers
+
+
+def max_norm(vector: Array) -> float:
+    return float(np.abs(vector).max(initial=0.0))
+
+
+def as_positions(indices: Array) -> Positions:
+    """A slice where the indices are consecutive, since that makes indexing a view."""
+    if len(indices) and indices[-1] - indices[0] == len(indices) - 1 and (np.diff(indices) == 1).all():
+        return slice(int(indices[0]), int(indices[-1]) + 1)
+    return indices
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """The concatenation of range(start, start + count) over all pairs."""
+    return np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())

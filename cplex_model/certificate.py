@@ -1,0 +1,85 @@
+"""Proofs of infeasibility, and their check.
+
+A ray u along which C is unbounded has ⟨u, F(x)⟩ ≥ 0 at every solution. So if ⟨u, F(x)⟩ < 0 on all of C,
+there is no solution, whether or not F is monotone.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, max_norm
+from .linalg.operators import magnitude
+from .problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """⟨ray, F(x)⟩ ≤ bound < 0 for every x in the cone.
+
+    For a program, `kind` says which side has no feasible point: "primal" or "dual".
+    """
+
+    ray: Array
+    bound: float
+    kind: str | None = None
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return self.ray.copy()
+
+
+def certify(problem: Problem, ray: Array) -> Certificate | None:
+    """The certificate that `ray` gives once it is cleaned of noise, or None."""
+    if not np.isfinite(ray).all():
+        return None
+    sides: list[tuple[str | None, Array]] = [(None, ray)]
+    if problem.program is not None:
+        multipliers = np.where(problem.program.is_multiplier, ray, 0.0)
+        sides = [("primal", multipliers), ("dual", ray - multipliers)]
+    for kind, side in sides:
+        if not side.any():
+            continue
+        if problem.is_affine:
+            for candidate in _cleaned(problem, side):
+                bound = _affine_bound(problem, candidate)
+                if bound is not None:
+                    return Certificate(candidate, bound, kind)
+        else:
+            from .analysis.bounds import prove_negative
+
+            proof = prove_negative(problem, list(_cleaned(problem, side)))
+            if proof is not None:
+                return Certificate(*proof, kind)
+    return None
+
+
+def _cleaned(problem: Problem, ray: Array) -> Iterator[Array]:
+    ray = problem.cone.project_recession(ray)
+    if not ray.any():
+        return
+    ray = ray / max_norm(ray)
+    sizes, kept = problem.cone.blockwise(np.maximum, np.abs(ray)), -1
+    for noise in (0.0, 1e-13, 1e-10, 1e-7, 1e-4, 1e-2):
+        if (count := np.count_nonzero(sizes > noise)) != kept:
+            kept = count
+            yield np.where(sizes > noise, ray, 0.0)
+
+
+def _affine_bound(problem: Problem, ray: Array) -> float | None:
+    """sup ⟨u, M x + q⟩ over C, if it is negative. The part of Mᵀu that makes it infinite must be mere error."""
+    cone, box, origin = problem.cone, problem.cone.bounds, problem.at(np.zeros(problem.size))
+    M, q = origin.jacobian, origin.F
+    slope = M.T @ ray
+    corner = np.where(slope > 0, box.upper, box.lower)
+    corner = np.where(np.isfinite(corner), corner, 0.0)
+    bound = float(q @ ray + slope @ corner)
+    if not bound < 0:
+        return None
+    sizes = cone.blockwise(np.maximum, np.abs(ray))
+    terms = cone.blockwise(np.maximum, magnitude(M.T, sizes))
+    margin = -bound / float(np.abs(q) @ np.abs(ray) + terms @ np.abs(corner))
+    # Both sides are relative to their own terms, so no scaling of rows or unknowns changes the verdict.
+    allowed = max((1e-12 if cone.box is not None else 1e-9) * margin, 1e-14) * terms
+    return bound if margin > 1e-9 and (np.abs(cone.project_recession(slope)) <= allowed).all() else None

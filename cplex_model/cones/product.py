@@ -1,0 +1,160 @@
+"""A product of cones, which is a cone. Equal factors are merged into batches, wherever they stand."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Positions, as_positions, ranges
+from ..errors import ModelError
+from .base import MAX_SIZE, Cone, Function, PairFunction, Spectrum
+from .box import Box, Nonnegative
+from .second_order import SecondOrder
+from .semidefinite import PSD
+
+
+class _Spectra(Spectrum):
+    """The spectra of all parts, with their eigenvalues in one flat array."""
+
+    def __init__(self, cone: "Product", spectra: list[Spectrum]) -> None:
+        self.cone, self.spectra = cone, spectra
+        self.values = _chain(spectrum.values for spectrum in spectra)
+
+    def compose(self, values: Array) -> Array:
+        pieces = np.split(values, np.cumsum([spectrum.values.size for spectrum in self.spectra]))
+        return self.cone.assemble(s.compose(v.reshape(s.values.shape)) for s, v in zip(self.spectra, pieces))
+
+    def diagonal(self, v: Array) -> Array:
+        return _chain(s.diagonal(v[at]) for s, (_, at) in zip(self.spectra, self.cone.parts))
+
+    def operator(self, weight: PairFunction) -> Function:
+        maps = [spectrum.operator(weight) for spectrum in self.spectra]
+        return lambda v: self.cone.assemble(f(v[..., at]) for f, (_, at) in zip(maps, self.cone.parts))
+
+
+def _chain(arrays: Iterable[Array]) -> Array:
+    return np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
+
+
+def _merge(cones: list[Cone]) -> Cone:
+    first, count = cones[0], sum(cone.count for cone in cones)
+    if isinstance(first, PSD) and first.width > 1:
+        return PSD(first.order, count)
+    if first.width > 1:
+        return SecondOrder(first.width, count)
+    lower = _chain(cone.lower if isinstance(cone, Box) else np.zeros(cone.size) for cone in cones)
+    upper = _chain(cone.upper if isinstance(cone, Box) else np.full(cone.size, math.inf) for cone in cones)
+    return Nonnegative(count) if not lower.any() and (upper == math.inf).all() else Box(lower, upper)
+
+
+class Product(Cone):
+    """The factors one after another in the flat vector."""
+
+    def __init__(self, *factors: Cone) -> None:
+        for factor in factors:
+            if not isinstance(factor, Cone):
+                raise ModelError(f"{factor!r} is not a cone; write cm.Nonnegative(3), cm.PSD(2) and so on")
+            if isinstance(factor, Box) and factor.is_symbolic:
+                raise ModelError(f"{factor!r} has symbolic bounds, which only a model's variable can have")
+        self.factors: list[Cone] = [
+            inner for f in factors for inner in (f.factors if isinstance(f, Product) else [f])
+        ]
+        self.size = sum(factor.size for factor in self.factors)
+        self.axes = self.shape = (self.size,)
+        if self.size > MAX_SIZE:
+            raise ModelError(f"{self.size:,} unknowns are past the limit of {MAX_SIZE:,}")
+
+    def __repr__(self) -> str:
+        return " × ".join(repr(part) for part, _ in self.parts)
+
+    @cached_property
+    def parts(self) -> list[tuple[Cone, Positions]]:  # type: ignore[override]
+        sizes = np.array([factor.size for factor in self.factors], dtype=int)
+        starts = np.cumsum(sizes) - sizes
+        groups = defaultdict(list)
+        for k, factor in enumerate(self.factors):
+            if factor.size:
+                groups[factor.width, factor.width > 1 and isinstance(factor, PSD)].append(k)
+        return [
+            (_merge([self.factors[k] for k in members]), as_positions(ranges(starts[members], sizes[members])))
+            for _, members in sorted(groups.items())
+        ]
+
+    @cached_property
+    def box(self) -> Box | None:
+        """The whole product as one box, if it is one."""
+        only = self.parts[0][0] if len(self.parts) == 1 else None
+        return only if isinstance(only, Box) else None
+
+    @cached_property
+    def bounds(self) -> Box:
+        """The box part over all positions, unbounded in the entries of the other cones."""
+        if self.box is not None:
+            return self.box
+        lower, upper = np.full(self.size, -math.inf), np.full(self.size, math.inf)
+        for part, at in self.parts:
+            if isinstance(part, Box):
+                lower[at], upper[at] = part.lower, part.upper
+        return Box(lower, upper)
+
+    def assemble(self, pieces: Iterable[Array]) -> Array:
+        """The flat vector from one piece for each part."""
+        listed = list(pieces)
+        if len(listed) == 1:
+            return listed[0]
+        result = np.empty((*(listed[0].shape[:-1] if listed else ()), self.size))
+        for piece, (_, at) in zip(listed, self.parts):
+            result[..., at] = piece
+        return result
+
+    def each(self, action: Callable[..., Array], *vectors: Array) -> Array:
+        """Call action(part, its piece of each vector) and assemble the results."""
+        return self.assemble(action(part, *(v[..., at] for v in vectors)) for part, at in self.parts)
+
+    @property
+    def rank(self) -> int:
+        return sum(part.rank for part, _ in self.parts)
+
+    def blockwise(self, reduce: np.ufunc, x: Array) -> Array:
+        return self.each(lambda part, piece: part.blockwise(reduce, piece), x)
+
+    def default_start(self) -> Array:
+        return self.each(lambda part: part.default_start())
+
+    def identity(self) -> Array:
+        return self.each(lambda part: part.identity())
+
+    def product(self, x: Array, y: Array) -> Array:
+        return self.each(lambda part, a, b: part.product(a, b), x, y)
+
+    def quadratic(self, p: Array, x: Array) -> Array:
+        return self.each(lambda part, a, b: part.quadratic(a, b), p, x)
+
+    def spectral(self, x: Array) -> Spectrum:
+        return _Spectra(self, [part.spectral(x[at]) for part, at in self.parts])
+
+    def hypot(self, x: Array, y: Array) -> Spectrum:
+        return _Spectra(self, [part.hypot(x[at], y[at]) for part, at in self.parts])
+
+    def eigenvalues(self, x: Array) -> Array:
+        return _chain(part.eigenvalues(x[at]) for part, at in self.parts)
+
+    def barrier(self, x: Array) -> float:
+        return sum(part.barrier(x[at]) for part, at in self.parts)
+
+    def project(self, x: Array) -> Array:
+        return self.each(lambda part, piece: part.project(piece), x)
+
+    def project_dual(self, y: Array) -> Array:
+        return self.each(lambda part, piece: part.project_dual(piece), y)
+
+    def project_recession(self, x: Array) -> Array:
+        return self.each(lambda part, piece: part.project_recession(piece), x)
+
+    def is_interior(self, x: Array) -> bool:
+        return all(part.is_interior(x[at]) for part, at in self.parts)
+
+    def step_to_boundary(self, x: Array, direction: Array) -> float:
+        return min((p.step_to_boundary(x[at], direction[at]) for p, at in self.parts), default=math.inf)

@@ -1,0 +1,112 @@
+"""The cone of positive semidefinite matrices.
+
+A matrix is flat as its upper triangle, row by row, with off-diagonal entries times √2,
+so that the dot product of two flat vectors is the trace of the product of the matrices.
+"""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ModelError
+from .base import Cone, Spectrum, checked_shape
+
+
+class Triangle(NamedTuple):
+    upper: Array  # for each flat entry, its place in the raveled matrix
+    weight: Array  # for each flat entry, 1 or √2
+    position: Array  # for each entry of the raveled matrix, its flat entry
+
+
+class Eigenbasis(Spectrum):
+    def __init__(self, cone: "PSD", values: Array, vectors: Array) -> None:
+        self.cone, self.values, self.vectors = cone, values, vectors
+
+    def compose(self, values: Array) -> Array:
+        return self.cone.flatten((self.vectors * values[:, None, :]) @ self.vectors.mT)
+
+    def rotate(self, v: Array) -> Array:
+        """The matrices of v, written in the eigenbasis."""
+        return self.vectors.mT @ self.cone.matrices(v) @ self.vectors
+
+    def rotate_back(self, matrices: Array) -> Array:
+        return self.cone.flatten(self.vectors @ matrices @ self.vectors.mT)
+
+    def diagonal(self, v: Array) -> Array:
+        return np.einsum("cij,cij->cj", self.vectors, self.cone.matrices(v) @ self.vectors)
+
+    def multiply(self, weights: Array, v: Array) -> Array:
+        return self.rotate_back(weights * self.rotate(v))
+
+
+class PSD(Cone):
+    """Symmetric n × n matrices with no negative eigenvalue. With `count` the shape is (count, n, n)."""
+
+    def __init__(self, n: Any, count: Any = None) -> None:
+        self.axes = (n, n) if count is None else (count, n, n)
+        self.shape = checked_shape(self.axes)
+        self.order, self.count = self.shape[-1], 1 if count is None else self.shape[0]
+        self.width = self.order * (self.order + 1) // 2
+        self.size = self.count * self.width
+        if self.order < 1:
+            raise ModelError("a semidefinite cone needs an order of at least one")
+
+    def __repr__(self) -> str:
+        return f"PSD({self.axes[-1]}{f', count={self.axes[0]}' if len(self.axes) == 3 else ''})"
+
+    @cached_property
+    def triangle(self) -> Triangle:
+        rows, columns = np.triu_indices(self.order)
+        position = np.empty((self.order, self.order), dtype=np.intp)
+        position[rows, columns] = position[columns, rows] = np.arange(self.width)
+        weight = np.where(rows == columns, 1.0, math.sqrt(2))
+        return Triangle(rows * self.order + columns, weight, position.ravel())
+
+    def matrices(self, x: Array) -> Array:
+        """Shape (..., count, n, n)."""
+        entries = (self.split(x) / self.triangle.weight).take(self.triangle.position, axis=-1)
+        return entries.reshape(*entries.shape[:-1], self.order, self.order)
+
+    def flatten(self, matrices: Array) -> Array:
+        """The inverse of `matrices`. It reads the upper triangle only."""
+        entries = matrices.reshape(*matrices.shape[:-2], self.order**2).take(self.triangle.upper, axis=-1)
+        entries *= self.triangle.weight
+        return self.join(entries)
+
+    def pack(self, array: Array) -> Array:
+        matrices = array.reshape(self.count, self.order, self.order)
+        return self.flatten((matrices + matrices.mT) / 2)
+
+    def unpack(self, x: Array) -> Array:
+        return self.matrices(x).reshape(self.shape)
+
+    def identity(self) -> Array:
+        return np.tile((self.triangle.weight == 1).astype(float), self.count)
+
+    def product(self, x: Array, y: Array) -> Array:
+        half = self.matrices(x) @ self.matrices(y)
+        return self.flatten(half + half.mT) / 2
+
+    def quadratic(self, p: Array, x: Array) -> Array:
+        outer = self.matrices(p)
+        return self.flatten(outer @ self.matrices(x) @ outer)
+
+    def spectral(self, x: Array) -> Spectrum:
+        return Eigenbasis(self, *np.linalg.eigh(self.matrices(x)))
+
+    def eigenvalues(self, x: Array) -> Array:
+        return np.linalg.eigvalsh(self.matrices(x)).ravel()
+
+    def hypot(self, x: Array, y: Array) -> Spectrum:
+        stacked = np.concatenate([self.matrices(x), self.matrices(y)], axis=1)
+        _, values, vectors = np.linalg.svd(stacked, full_matrices=False)
+        return Eigenbasis(self, values, vectors.mT)
+
+    def is_interior(self, x: Array) -> bool:
+        try:
+            return bool(np.isfinite(np.linalg.cholesky(self.matrices(x))).all())
+        except np.linalg.LinAlgError:
+            return False

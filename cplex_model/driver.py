@@ -1,0 +1,190 @@
+"""The loop around every algorithm. It owns the limits, the log, the best point and the status."""
+
+import math
+import numbers
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import clock
+from .algorithm import Algorithm, Iterate
+from .arrays import Array, max_norm
+from .certificate import Certificate, certify
+from .errors import AlgorithmError
+from .point import Point, inward
+from .problem import Problem
+from .registry import require_applicable
+from .reporting import IterationLog, explain
+from .result import Record, Result, Status
+from .verdict import Judge
+
+
+@dataclass(frozen=True)
+class Limits:
+    tol: float
+    iterations: int | None = None
+    seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.tol, numbers.Real) and 0 < self.tol < math.inf):
+            raise AlgorithmError(f"tol must be a positive number, not {self.tol!r}")
+        for name, value in (("max_iterations", self.iterations), ("time_limit", self.seconds)):
+            if value is not None and not (isinstance(value, numbers.Real) and value >= 0):
+                raise AlgorithmError(f"{name} must be a number that is not negative, not {value!r}")
+
+
+def usable_start(problem: Problem, x: Array) -> Point:
+    """The start itself or, if F is undefined there, a point further inside the cone where it is defined."""
+    first = problem.at(x)
+    if first.is_finite:
+        return first
+    for origin in (x, problem.cone.default_start()):
+        for distance in (0.0, 1.0, 1e-2, 1e-5, 10.0, 1e3, 1e6):
+            point = problem.at(inward(problem, origin, distance))
+            if point.is_finite:
+                return point
+    free = ~(problem.cone.bounds.has_lower | problem.cone.bounds.has_upper)
+    random = np.random.default_rng(0)
+    for distance in np.repeat([1.0, 10.0, 1e3], 8):
+        step = np.where(free & (random.random() < 0.5), -1, 1) * distance * random.random(problem.size)
+        point = problem.at(problem.cone.project(x + step))
+        if point.is_finite:
+            return point
+    return first
+
+
+class _Run:
+    def __init__(self, problem: Problem, algorithm: Algorithm, limits: Limits, start: Array) -> None:
+        self.problem, self.algorithm, self.limits = problem, algorithm, limits
+        self.judge = Judge(problem, limits.tol)
+        self.began = time.perf_counter()
+        self.history: list[Record] = []
+        self.best = problem.at(start)
+        self.best_by = algorithm.name or type(algorithm).__name__
+        self.solution: Point | None = None
+        self.certificate: Certificate | None = None
+        self.reason: str | None = None
+        self._examined: Point | None = None  # the last point that was given the allowance for rounding
+        self._largest = 1.0
+        self._progress = (math.inf, 0)  # the residual that last counted as progress, and its iteration
+
+    def loop(self, listeners: list[Callable[[Record, Point], Any]]) -> Status:
+        self.best = usable_start(self.problem, self.best.x)
+        if not self.best.is_finite:
+            return Status.EVALUATION_ERROR
+        self.judge.observe(self.best)
+        self.solution = self.judge.accept(self.best)
+        if self.solution is not None:
+            return Status.SOLVED
+        limit = self.algorithm.iteration_limit if self.limits.iterations is None else self.limits.iterations
+        iterates = self.algorithm.iterate(self.problem, self.best, self.limits.tol)
+        while len(self.history) < limit:
+            clock.check_time()
+            try:
+                step = next(iterates)
+            except StopIteration as end:
+                self.reason = end.value
+                return Status.STALLED
+            step = step if isinstance(step, Iterate) else Iterate(step)
+            point = self._point_of(step)
+            record = Record(iteration=len(self.history) + 1, residual=point.residual, **step.quantities)
+            record["seconds"] = time.perf_counter() - self.began
+            self.history.append(record)
+            status = self._weigh(step, point)
+            asked_to_stop = [listener(record, point) is True for listener in listeners]
+            if status is not None or any(asked_to_stop):
+                return status or Status.INTERRUPTED
+        return Status.ITERATION_LIMIT
+
+    def _point_of(self, step: Iterate) -> Point:
+        """Only a point of the user's own problem is trusted to know its F."""
+        if isinstance(step.x, Point) and step.x.problem is self.problem and not step.x.shift:
+            return step.x
+        x = np.array(step.x.x if isinstance(step.x, Point) else step.x, dtype=float)
+        if x.shape != (self.problem.size,):
+            raise AlgorithmError(f"{self.best_by} yielded shape {x.shape} for {self.problem.size} unknowns")
+        return self.problem.at(x)
+
+    def _weigh(self, step: Iterate, point: Point) -> Status | None:
+        self.judge.observe(point)
+        slow = not point.residual < self.best.residual / 2
+        accepted = self.judge.accept(point)
+        if accepted is not None and (self.solution is None or accepted.residual <= self.solution.residual):
+            self.solution = accepted
+            self.best_by = step.quantities.get("algorithm", self.best_by)
+        if self.solution is not None:
+            return None if step.polishing else Status.SOLVED
+        if point.residual < self.best.residual:
+            self.best, self.best_by = point, step.quantities.get("algorithm", self.best_by)
+        if point.is_finite:
+            self._largest = max(self._largest, point.residual, max_norm(point.x), max_norm(point.F))
+        if slow and self.best.residual < 1e-6 * self._largest and self.allow_for_rounding():
+            return Status.SOLVED
+        if step.ray is not None:
+            self.certificate = certify(self.problem, step.ray)
+            if self.certificate is not None:
+                self.best_by = step.quantities.get("algorithm", self.best_by)
+                return Status.INFEASIBLE
+        if point.residual < 0.99 * self._progress[0]:
+            self._progress = (point.residual, len(self.history))
+        elif len(self.history) - self._progress[1] >= self.algorithm.patience:
+            self.reason = f"no progress in {len(self.history) - self._progress[1]} iterations"
+            return Status.STALLED
+        return None
+
+    def allow_for_rounding(self) -> bool:
+        if self.solution is None and self._examined is not self.best:
+            self._examined = self.best
+            self.solution = self.judge.accept_with_rounding(self.best)
+        return self.solution is not None
+
+
+def run(
+    problem: Problem,
+    algorithm: Algorithm,
+    start: Array,
+    limits: Limits,
+    verbose: bool = False,
+    callback: Callable[[Record], Any] | None = None,
+) -> Result:
+    listeners: list[Callable[[Record, Point], Any]] = []
+    if verbose:
+        listeners.append(IterationLog())
+    if callback is not None:
+        listeners.append(lambda record, point: callback(Record(record, x=problem.own_unknowns(point.x))))
+    with np.errstate(all="ignore"):
+        state = _Run(problem, algorithm, limits, start)
+        require_applicable(algorithm, problem)
+        with clock.budget(limits.seconds) as budget:
+            try:
+                status = state.loop(listeners)
+            except clock.OutOfTime:
+                status = Status.TIME_LIMIT
+            except KeyboardInterrupt:
+                status = Status.INTERRUPTED
+            except np.linalg.LinAlgError as error:
+                status, state.reason = Status.STALLED, f"the linear algebra broke down ({error})"
+            except (OverflowError, ZeroDivisionError):
+                status, state.reason = Status.STALLED, "the iterates left the range of floating point"
+        if status in (Status.STALLED, Status.ITERATION_LIMIT):
+            state.allow_for_rounding()
+        if state.solution is not None:
+            status = Status.SOLVED
+        point = state.solution or state.best
+        reason = (state.judge.objection if point.residual <= limits.tol else None) or state.reason
+        result = Result.of(
+            point,
+            status=status,
+            message=explain(status, point, limits.tol, reason, state.history, state.certificate),
+            algorithm=state.best_by,
+            history=state.history,
+            evaluations=budget.evaluations,
+            seconds=time.perf_counter() - state.began,
+            certificate=state.certificate,
+        )
+    if verbose:
+        print(result)
+    return result

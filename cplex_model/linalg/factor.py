@@ -1,0 +1,144 @@
+"""Factorizations. Each returns a function that solves, or raises numpy's LinAlgError."""
+
+import importlib.util
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from ..arrays import Array, Matrix, max_norm
+from ..clock import check_time
+from .operators import LowRank, dense
+
+Solve = Callable[[Array], Array]
+
+CHOLMOD_FROM = 2_000  # below this order, copying into CHOLMOD costs more than it saves
+
+
+def factorize(matrix: Matrix, *, maybe_definite: bool = False) -> Solve:
+    """LU; or Cholesky, if the matrix is symmetric with `maybe_definite` and proves to be definite."""
+    check_time()
+    if not matrix.shape[0]:
+        return lambda rhs: rhs
+    if isinstance(matrix, LowRank):
+        return _low_rank(matrix)
+    if maybe_definite:
+        try:
+            return cholesky(matrix)
+        except np.linalg.LinAlgError:
+            pass
+    if sparse.issparse(matrix):
+        return _sparse_lu(matrix)
+    lu, pivots, info = lapack.dgetrf(dense(matrix))
+    if info:
+        raise np.linalg.LinAlgError("the matrix is singular")
+    return lambda rhs: lapack.dgetrs(lu, pivots, rhs)[0]
+
+
+def cholesky(matrix: Matrix) -> Solve:
+    """For a symmetric matrix. It raises unless the matrix is positive definite."""
+    if not sparse.issparse(matrix):
+        lower = np.linalg.cholesky(matrix)
+        return lambda rhs: lapack.dpotrs(lower.T, rhs)[0]
+    if matrix.shape[0] >= CHOLMOD_FROM and _has_cholmod():
+        return _cholmod(matrix)
+    factor = _superlu(matrix.T.tocsc(), threshold=0.0)
+    if (factor.perm_r != factor.perm_c).any() or not (factor.U.diagonal() > 0).all():
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return factor.solve
+
+
+def _superlu(matrix: Matrix, threshold: float | None) -> Matrix:
+    """With a threshold, order for a symmetric pattern and prefer diagonal pivots."""
+    try:
+        if threshold is None:
+            return splu(matrix)
+        options = {"SymmetricMode": True}
+        return splu(matrix, "MMD_AT_PLUS_A", threshold, relax=4, panel_size=4, options=options)
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError("the matrix is singular") from error
+
+
+def _sparse_lu(matrix: Matrix) -> Solve:
+    matrix = sparse.csr_array(matrix)
+    if not np.isfinite(matrix.data).all() or not np.diff(matrix.indptr).all():
+        raise np.linalg.LinAlgError("the matrix is singular")
+    # The symmetric ordering halves the fill, but only while the pivots stay on the diagonal.
+    largest = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
+    strong_diagonal = np.mean(np.abs(matrix.diagonal()) > 0.01 * largest) > 0.95
+    factor = _superlu(matrix.T, 0.001 if strong_diagonal else None)
+    return lambda rhs: factor.solve(rhs, trans="T")
+
+
+@cache
+def _has_cholmod() -> bool:
+    return importlib.util.find_spec("cvxopt") is not None
+
+
+def _cholmod(matrix: Matrix) -> Solve:
+    import cvxopt
+    from cvxopt import cholmod
+
+    upper = sparse.triu(matrix, format="coo")
+    rows, columns = cvxopt.matrix(upper.col.astype(int)), cvxopt.matrix(upper.row.astype(int))
+    lower = cvxopt.spmatrix(cvxopt.matrix(upper.data), rows, columns, matrix.shape)
+    factor = cholmod.symbolic(lower)
+    try:
+        cholmod.numeric(lower, factor)
+    except ArithmeticError as error:
+        raise np.linalg.LinAlgError("the matrix is not positive definite") from error
+
+    def solve(rhs: Array) -> Array:
+        solution = cvxopt.matrix(np.ascontiguousarray(rhs))
+        cholmod.solve(factor, solution)
+        return np.array(solution).reshape(rhs.shape)
+
+    return solve
+
+
+def _low_rank(matrix: LowRank) -> Solve:
+    """Woodbury's formula; where the sparse part alone is near singular, the bordered system."""
+    size, rank = matrix.left.shape
+    try:
+        if size * rank <= 20_000_000:
+            base = _sparse_lu(matrix.base)
+            spread = base(matrix.left.toarray())
+            core = factorize(np.eye(rank) + matrix.right @ spread)
+
+            def once(rhs: Array) -> Array:
+                first = base(rhs)
+                return first - spread @ core(matrix.right @ first)
+
+            probe = np.cos(np.arange(size))
+            if max_norm(once(matrix @ probe) - probe) < 1e-5:
+                return refined(once, matrix.__matmul__)
+    except np.linalg.LinAlgError:
+        pass
+    bordered = _sparse_lu(
+        sparse.block_array([[matrix.base, matrix.left], [matrix.right, -sparse.eye_array(rank)]])
+    )
+    return lambda rhs: bordered(np.concatenate([rhs, np.zeros((rank, *rhs.shape[1:]))]))[:size]
+
+
+def refined(solve: Solve, apply: Solve, rounds: int = 1, accuracy: float = 1e-14) -> Solve:
+    """Iterative refinement, for as long as it helps."""
+
+    def solve_well(rhs: Array) -> Array:
+        solution = solve(rhs)
+        error = rhs - apply(solution)
+        for _ in range(rounds):
+            before = max_norm(error)
+            if before <= accuracy * max_norm(rhs):
+                break
+            candidate = solution + solve(error)
+            error = rhs - apply(candidate)
+            if max_norm(error) < before:
+                solution = candidate
+            if not max_norm(error) < before / 2:
+                break
+        return solution
+
+    return solve_well

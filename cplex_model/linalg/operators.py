@@ -1,0 +1,172 @@
+"""The forms that a Jacobian takes beside dense and sparse, and the few operations common to all four."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from ..arrays import Array, Matrix
+from ..clock import check_time
+from ..errors import AlgorithmError
+
+SMALL = 120  # up to this order dense algebra is quicker than sparse, whatever the pattern
+MAX_DENSE_ENTRIES = 15_000**2
+
+
+def require_dense(rows: int, columns: int) -> None:
+    if rows * columns > MAX_DENSE_ENTRIES:
+        raise AlgorithmError(
+            f"this needs a dense {rows:,} × {columns:,} matrix, past the limit of {MAX_DENSE_ENTRIES:,} entries"
+        )
+
+
+class Operator(LinearOperator):
+    """A matrix known by its products. Both functions take vectors with leading batch dimensions."""
+
+    def __init__(
+        self, shape: tuple[int, int], apply: Callable[[Array], Array], adjoint: Callable[[Array], Array]
+    ) -> None:
+        super().__init__(float, shape)
+        self.apply, self.apply_adjoint = apply, adjoint
+
+    def _matvec(self, v: Array) -> Array:
+        return self.apply(v.ravel())
+
+    def _rmatvec(self, v: Array) -> Array:
+        return self.apply_adjoint(v.ravel())
+
+    def _matmat(self, columns: Array) -> Array:
+        return self.apply(np.ascontiguousarray(columns.T)).T
+
+    def _transpose(self) -> "Operator":
+        return Operator(self.shape[::-1], self.apply_adjoint, self.apply)
+
+    def toarray(self) -> Array:
+        require_dense(*self.shape)
+        rows, columns = self.shape
+        result = np.empty((columns, rows))
+        chunk = max(1, 500_000 // max(rows, columns, 1))
+        for first in range(0, columns, chunk):
+            check_time()
+            count = min(chunk, columns - first)
+            result[first : first + count] = self.apply(np.eye(count, columns, first))
+        return result.T
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return self.toarray()
+
+
+class LowRank(Operator):
+    """base + left @ right, all three sparse: the form of a term that many rows share."""
+
+    def __init__(self, base: Matrix, left: Matrix, right: Matrix) -> None:
+        super().__init__(
+            base.shape,
+            lambda v: (base @ v.T + left @ (right @ v.T)).T,
+            lambda v: (base.T @ v.T + right.T @ (left.T @ v.T)).T,
+        )
+        self.base, self.left, self.right = base, left, right
+
+
+def dense(matrix: Matrix) -> Array:
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    require_dense(*matrix.shape)
+    return matrix.toarray()
+
+
+def is_matrix_free(matrix: Matrix) -> bool:
+    return isinstance(matrix, Operator) and not isinstance(matrix, LowRank)
+
+
+def is_finite(matrix: Matrix) -> bool:
+    if isinstance(matrix, LowRank):
+        return all(is_finite(piece) for piece in (matrix.base, matrix.left, matrix.right))
+    if isinstance(matrix, Operator):
+        return True  # a product that is not finite ends the Krylov solve instead
+    return bool(np.isfinite(matrix if isinstance(matrix, np.ndarray) else matrix.data).all())
+
+
+def fastest_form(matrix: Matrix) -> Matrix:
+    """Dense or sparse, whichever suits the size and the fill."""
+    if isinstance(matrix, Operator):
+        return matrix
+    entries = matrix.shape[0] * matrix.shape[1]
+    if max(matrix.shape) <= SMALL:
+        return dense(matrix)
+    if sparse.issparse(matrix):
+        return dense(matrix) if matrix.nnz > 0.3 * entries and entries <= MAX_DENSE_ENTRIES else matrix
+    return sparse.csr_array(matrix) if np.count_nonzero(matrix) < 0.03 * entries else matrix
+
+
+def _as_operator(matrix: Matrix) -> Operator:
+    if isinstance(matrix, Operator):
+        return matrix
+    return Operator(matrix.shape, lambda v: (matrix @ v.T).T, lambda v: (matrix.T @ v.T).T)
+
+
+def add(a: Matrix, b: Matrix) -> Matrix:
+    if isinstance(b, LowRank):
+        a, b = b, a
+    if is_matrix_free(a) or is_matrix_free(b):
+        f, g = _as_operator(a), _as_operator(b)
+        return Operator(
+            a.shape, lambda v: f.apply(v) + g.apply(v), lambda v: f.apply_adjoint(v) + g.apply_adjoint(v)
+        )
+    if isinstance(b, LowRank):
+        left, right = sparse.hstack([a.left, b.left], "csr"), sparse.vstack([a.right, b.right], "csr")
+        return LowRank(a.base + b.base, left, right)
+    if isinstance(a, LowRank) and sparse.issparse(b):
+        return LowRank(a.base + b, a.left, a.right)
+    return a + b if sparse.issparse(a) and sparse.issparse(b) else dense(a) + dense(b)
+
+
+def multiply(a: Matrix, b: Matrix) -> Matrix:
+    if is_matrix_free(a) or is_matrix_free(b):
+        f, g = _as_operator(a), _as_operator(b)
+        shape = (a.shape[0], b.shape[1])
+        return Operator(shape, lambda v: f.apply(g.apply(v)), lambda v: g.apply_adjoint(f.apply_adjoint(v)))
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        return (dense(a) if isinstance(a, LowRank) else a) @ (dense(b) if isinstance(b, LowRank) else b)
+    if isinstance(a, LowRank):
+        shared = a.right @ b.base + (a.right @ b.left) @ b.right if isinstance(b, LowRank) else a.right @ b
+        return add(multiply(a.base, b), LowRank(sparse.csr_array((a.shape[0], b.shape[1])), a.left, shared))
+    if isinstance(b, LowRank):
+        return LowRank(a @ b.base, a @ b.left, b.right)
+    return a @ b
+
+
+def diagonal_matrix(entries: Array) -> Matrix:
+    places = np.arange(len(entries) + 1, dtype=np.int32)
+    return sparse.csr_array((entries, places[:-1], places), shape=(len(entries), len(entries)))
+
+
+def scale(rows: Array, matrix: Matrix, columns: Array) -> Matrix:
+    """diag(rows) @ matrix @ diag(columns)."""
+    if isinstance(matrix, np.ndarray):
+        return rows[:, None] * matrix * columns
+    if isinstance(matrix, Operator):
+        return multiply(diagonal_matrix(rows), multiply(matrix, diagonal_matrix(columns)))
+    data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def magnitude(matrix: Matrix, x: Array) -> Array:
+    """|matrix| @ |x|, the size of the terms in each row; for a matrix-free one, an estimate by probing."""
+    size = np.abs(x)
+    if isinstance(matrix, LowRank):
+        return abs(matrix.base) @ size + abs(matrix.left) @ (abs(matrix.right) @ size)
+    if isinstance(matrix, Operator):
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], size=(2, len(x)))
+        return np.abs(matrix.apply(np.vstack([x, signs * size]))).max(axis=0)
+    return abs(matrix) @ size
+
+
+def is_symmetric(matrix: Matrix) -> bool:
+    """Whether the matrix equals its transpose up to rounding. Operators are not examined."""
+    if isinstance(matrix, Operator) or not matrix.shape[0]:
+        return False
+    probe = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
+    return bool((np.abs(matrix @ probe - probe @ matrix) <= 1e-14 * magnitude(matrix, probe)).all())

@@ -1,0 +1,222 @@
+"""The one problem: find x in C with F(x) in C* and ⟨x, F(x)⟩ = 0, in numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .arrays import Array, Matrix, as_floats, max_norm
+from .clock import count_evaluation
+from .cones import Product
+from .errors import ModelError, nearest
+from .linalg.operators import dense
+from .naming import Names, Quantity
+from .point import Point
+
+if TYPE_CHECKING:
+    from .algorithm import Algorithm
+    from .analysis.properties import Analysis
+    from .derivatives.check import DerivativeReport
+    from .result import Record, Result
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Marks a problem as the KKT system of one program."""
+
+    is_multiplier: Array
+    is_linear: bool
+
+
+class Solvable:
+    """What a model and a problem both offer."""
+
+    def compile(self) -> Problem:
+        raise NotImplementedError
+
+    def solve(
+        self,
+        algorithm: str | Algorithm = "auto",
+        *,
+        tol: float | None = None,
+        max_iterations: int | None = None,
+        time_limit: float | None = None,
+        start: Any = None,
+        parameters: Mapping[str, Any] | None = None,
+        verbose: bool = False,
+        callback: Callable[[Record], Any] | None = None,
+        **options: Any,
+    ) -> Result:
+        """Solve with the algorithm of that name, whose fields are set by `options`.
+
+        `tol` defaults to 1e-8, and to 1e-7 for a linear conic program. `start` is a result, a dict by
+        variable name or a flat vector. `parameters` holds for this solve only. `callback` gets each
+        record of the history with the current `x`, and ends the run by returning True.
+        """
+        from .driver import Limits, run
+        from .registry import make_algorithm
+
+        method = make_algorithm(algorithm, options)
+        problem = self.compile().with_parameters(parameters)
+        limits = Limits(problem.default_tol if tol is None else tol, max_iterations, time_limit)
+        return run(problem, method, problem.start_from(start), limits, verbose, callback)
+
+    def solutions(self, limit: int = 10, **solve_arguments: Any) -> list[Result]:
+        """Distinct solutions, found by deflation and several starts. The list may be incomplete."""
+        from .analysis.solutions import find_solutions
+
+        problem = self.compile().with_parameters(solve_arguments.pop("parameters", None))
+        return find_solutions(problem, limit, **solve_arguments)
+
+    def check_derivatives(self, jacobian: Any = None, at: Any = None) -> DerivativeReport:
+        """Compare the derivative with a numerical one, or with your own `jacobian`."""
+        from .derivatives.check import check_derivatives
+
+        return check_derivatives(self.compile(), jacobian, at)
+
+    def analyze(self) -> Analysis:
+        """Prove or refute monotonicity, the P-properties and others, and say what follows."""
+        from .analysis.properties import analyze
+
+        return analyze(self.compile())
+
+
+class Problem(Solvable):
+    """Subclasses give `_F` and `_jacobian`. A problem never changes, so threads can share it."""
+
+    is_affine = False
+    is_symmetric = False  # whether the Jacobian is known to be
+    program: Program | None = None
+
+    def __init__(self, cone: Product, start: Array | None = None, names: Names | None = None) -> None:
+        self.cone, self.size = cone, cone.size
+        everything = np.arange(self.size)
+        self.names = names or Names({"x": Quantity("x", everything)}, {}, {"F": Quantity("F", everything)})
+        box = cone.bounds
+        if box.empty.any():
+            k = int(np.argmax(box.empty))
+            raise ModelError(
+                f"{self.names.column(k)} has no room: its lower bound is {box.lower[k]:g} "
+                f"and its upper bound is {box.upper[k]:g}"
+            )
+        self.start = cone.default_start() if start is None else start
+
+    def __repr__(self) -> str:
+        return f"{'Linear' if self.is_affine else 'Nonlinear'} problem of {self.size} unknowns over {self.cone!r}"
+
+    def compile(self) -> Problem:
+        return self
+
+    def F(self, x: Any) -> Array:
+        with np.errstate(all="ignore"):
+            return self.evaluate(self._vector(x, "x"))
+
+    def jacobian(self, x: Any) -> Matrix:
+        """An array, a scipy sparse array, or a scipy LinearOperator with `toarray()`."""
+        with np.errstate(all="ignore"):
+            matrix = self.differentiate(self._vector(x, "x"))
+        return matrix.copy() if hasattr(matrix, "copy") else matrix
+
+    def at(self, x: Array) -> Point:
+        return Point(self, x)
+
+    def _F(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _jacobian(self, x: Array) -> Matrix:
+        raise NotImplementedError
+
+    def evaluate(self, x: Array) -> Array:
+        """F without checks or copies, for algorithms."""
+        count_evaluation()
+        return self._F(x)
+
+    def differentiate(self, x: Array) -> Matrix:
+        return self._jacobian(x)
+
+    @cached_property
+    def constant(self) -> Array:
+        """F(0), which for an affine problem is its q."""
+        return self.evaluate(np.zeros(self.size))
+
+    @property
+    def is_linear_program(self) -> bool:
+        return self.program is not None and self.program.is_linear
+
+    @property
+    def default_tol(self) -> float:
+        return 1e-7 if self.is_linear_program else 1e-8
+
+    @property
+    def measures_natural_residual(self) -> bool:
+        return not self.is_linear_program
+
+    def measure(self, point: Point) -> float:
+        """The residual that decides whether the point is a solution."""
+        if self.is_linear_program:
+            from .problems.program import relative_error
+
+            return relative_error(point)
+        return max_norm(point.natural_residual)
+
+    def objective(self, x: Array) -> float | None:
+        return None
+
+    def values(self, point: Point) -> dict[str, Array]:
+        """Every named variable and condition, in its declared shape."""
+        variables = {name: quantity.read(point.x) for name, quantity in self.names.variables.items()}
+        return variables | {name: quantity.read(point.F) for name, quantity in self.names.conditions.items()}
+
+    def own_unknowns(self, x: Array) -> Array:
+        """What a result shows as `x`."""
+        return x.copy()
+
+    def symbolic(self) -> tuple[list[Any], list[Any]] | None:
+        """Real sympy symbols for the flat unknowns and F in them, if F is known as a formula."""
+        return None
+
+    def with_parameters(self, parameters: Mapping[str, Any] | None) -> Problem:
+        if parameters:
+            raise ModelError(f"unknown parameter {next(iter(parameters))!r}: only a model has parameters")
+        return self
+
+    def _vector(self, x: Any, what: str) -> Array:
+        vector = dense(as_floats(x, what))
+        if vector.size != self.size or max(vector.shape, default=1) != self.size:
+            raise ModelError(f"{what} has shape {vector.shape}, but the problem has {self.size} unknowns")
+        return vector.ravel()
+
+    def start_from(self, start: Any) -> Array:
+        """The flat vector for a result, a dict by variable name, a number or a flat vector."""
+        from .result import Result
+
+        if start is None:
+            return self.start.copy()
+        if isinstance(start, Result):
+            shared = {name: start[name] for name in start.variables if name in self.names.variables}
+            if not shared:
+                raise ModelError(f"the start is a result of another model: it has {', '.join(start.variables)}")
+            if len(start.state) == self.size and start.variables == tuple(self.names.variables):
+                return start.state.copy()
+            start = shared
+        if isinstance(start, Mapping):
+            x = self.start.copy()
+            for name, value in start.items():
+                if name not in self.names.variables:
+                    raise ModelError(f"start: unknown variable {name!r}; {nearest(name, self.names.variables)}")
+                self._write_start(x, name, value)
+            return x
+        return self._flat_start(dense(as_floats(start, "the start")))
+
+    def _flat_start(self, start: Array) -> Array:
+        return self._vector(np.full(self.size, start) if start.ndim == 0 else start, "the start")
+
+    def _write_start(self, x: Array, name: str, value: Any) -> None:
+        from .modeling.data import start_array
+
+        quantity = self.names.variables[name]
+        x[quantity.places] = start_array(value, quantity) * quantity.factors
