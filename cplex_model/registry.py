@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
+from types import ModuleType
 from typing import Any, TypeVar
 
 from .algorithm import Algorithm
@@ -17,9 +18,8 @@ AlgorithmClass = TypeVar("AlgorithmClass", bound=type[Algorithm])
 _registered: dict[str, type[Algorithm]] = {}
 
 
-@cache
-def _built_in() -> dict[str, type[Algorithm]]:
-    return {cls.name: cls for cls in importlib.import_module("cplex_model.solvers").BUILT_IN}
+def _solvers() -> ModuleType:
+    return importlib.import_module("cplex_model.solvers")
 
 
 @cache
@@ -33,7 +33,7 @@ def register(cls: AlgorithmClass) -> AlgorithmClass:
         raise AlgorithmError(f"only a subclass of cm.Algorithm can be registered, not {cls!r}")
     if not cls.name:
         raise AlgorithmError(f"{cls.__name__} needs a class attribute `name`")
-    if _built_in().get(cls.name, cls) is not cls:
+    if cls.name in _solvers().BUILT_IN and algorithm_class(cls.name) is not cls:
         raise AlgorithmError(f"the name {cls.name!r} belongs to a built-in algorithm")
     _registered[cls.name] = cls
     return cls
@@ -41,13 +41,14 @@ def register(cls: AlgorithmClass) -> AlgorithmClass:
 
 def algorithms() -> list[str]:
     """The names that `solve` accepts."""
-    return list(dict.fromkeys([*_built_in(), *_registered, *_plugins()]))
+    return list(dict.fromkeys([*_solvers().BUILT_IN, *_registered, *_plugins()]))
 
 
 def algorithm_class(name: str) -> type[Algorithm]:
-    known = _built_in() | _registered
-    if name in known:
-        return known[name]
+    if name in _solvers().BUILT_IN:
+        return getattr(_solvers(), _solvers().BUILT_IN[name])
+    if name in _registered:
+        return _registered[name]
     if name not in _plugins():
         raise AlgorithmError(f"unknown algorithm {name!r}; {nearest(name, algorithms())}")
     try:
@@ -74,5 +75,7 @@ def make_algorithm(algorithm: Any, options: Mapping[str, Any]) -> Algorithm:
 def require_applicable(algorithm: Algorithm, problem: Problem) -> None:
     reason = algorithm.refusal(problem)
     if reason:
-        able = [name for name, cls in _built_in().items() if not cls().refusal(problem)]
-        raise AlgorithmError(f"{algorithm.name} cannot take this problem: {reason}. These can: {', '.join(able)}")
+        able = [name for name in _solvers().BUILT_IN if not algorithm_class(name)().refusal(problem)]
+        raise AlgorithmError(
+            f"{algorithm.name} cannot take this problem: {reason}. These can: {', '.join(able)}"
+        )

@@ -78,4 +78,6 @@ def explain(
     if status != Status.STALLED and reason:
         head += f", and {reason}"
     rows = ", ".join(f"{names.row(k)} ({errors[k]:.1e})" for k in _largest(errors)) or "none"
-    return f"{head}. The best residual is {point.residual:.1e}; worst rows: {rows}.{route} {NEXT_STEP[status]}"
+    return (
+        f"{head}. The best residual is {point.residual:.1e}; worst rows: {rows}.{route} {NEXT_STEP[status]}"
+    )

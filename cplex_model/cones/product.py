@@ -78,7 +78,10 @@ class Product(Cone):
             if factor.size:
                 groups[factor.width, factor.width > 1 and isinstance(factor, PSD)].append(k)
         return [
-            (_merge([self.factors[k] for k in members]), as_positions(ranges(starts[members], sizes[members])))
+            (
+                _merge([self.factors[k] for k in members]),
+                as_positions(ranges(starts[members], sizes[members])),
+            )
             for _, members in sorted(groups.items())
         ]
 
