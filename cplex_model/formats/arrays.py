@@ -1,0 +1,123 @@
+"""What the binary formats share: checked sparse matrices, and the problem made of M, q and bounds."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from cplex_model.cones import Box
+from cplex_model.errors import FormatError
+from cplex_model.formats.source import check_size
+from cplex_model.formats.text import quote
+from cplex_model.problem import Problem
+from cplex_model.problems.numeric import linear
+
+_NAMES = ("M", "q", "lower", "upper")
+
+
+def check_names(names: Collection[str]) -> None:
+    """Unknown arrays are refused, because `lb` or `Aeq` left out in silence would give a wrong answer."""
+    if missing := [name for name in _NAMES[:2] if name not in names]:
+        raise FormatError(f"there is no array {' or '.join(missing)}; the file holds {listing(names)}")
+    if unknown := [name for name in names if name not in _NAMES]:
+        raise FormatError(f"cannot use {listing(unknown)}; save only M, q and, if needed, lower and upper")
+
+
+def listing(names: Collection[str]) -> str:
+    shown = ", ".join(quote(str(name)) for name in list(names)[:20])
+    return shown + (", ..." if len(names) > 20 else "") or "nothing"
+
+
+def check_real(dtype: np.dtype, name: str) -> None:
+    if dtype.kind not in "biuf":
+        held = "complex numbers" if dtype.kind == "c" or dtype.names == ("real", "imag") else f"type {dtype}"
+        raise FormatError(f"{name} must hold real numbers, not {held}")
+
+
+def check_finite(values: np.ndarray, name: str) -> None:
+    if not np.isfinite(values).all():
+        place = np.unravel_index(np.isfinite(values).argmin(), values.shape)
+        raise FormatError(f"{values[place]} in {name}, at position {[int(k) for k in place]}")
+
+
+def vector(array: Any, name: str, length: int) -> np.ndarray:
+    if sorted(array.shape, reverse=True) not in ([length], [length, 1], [] if length == 1 else None):
+        raise FormatError(f"{name} must be a vector of length {length:,} but has shape {array.shape}")
+    return np.asarray(array.toarray() if sp.issparse(array) else array, dtype=float).ravel()
+
+
+def integers(array: np.ndarray, name: str) -> np.ndarray:
+    whole = array.ravel().astype(np.int64, copy=False)
+    if array.dtype.kind != "i" and not np.array_equal(whole, array.ravel()):
+        raise FormatError(f"{name} must be whole numbers")
+    return whole
+
+
+def triplets(
+    name: str, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray
+) -> sp.coo_array:
+    """A sparse matrix, checked in full: scipy's compiled code trusts indices. Repeats add up."""
+    if min(shape) < 0:
+        raise FormatError(f"{name} has the impossible shape {shape}")
+    check_size(max(shape), f"a dimension of {name}")
+    rows, columns = integers(rows, f"the rows of {name}"), integers(columns, f"the columns of {name}")
+    if not len(rows) == len(columns) == values.size:
+        raise FormatError(f"{name} has {len(rows):,} rows, {len(columns):,} columns, {values.size:,} values")
+    for indices, size in zip((rows, columns), shape):
+        if len(indices) and (indices.min() < 0 or indices.max() >= size):
+            raise FormatError(f"{name} has an entry outside its shape {shape}; indices start at 0")
+    return sp.coo_array((values.ravel().astype(float, copy=False), (rows, columns)), shape=shape)
+
+
+def compressed(
+    name: str,
+    shape: tuple[int, int],
+    pointers: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    by_rows: bool = False,
+) -> sp.coo_array:
+    """A matrix from compressed columns or rows. Spare room after the last entry is ignored."""
+    major = shape[0] if by_rows else shape[1]
+    pointers = integers(pointers, f"the pointers of {name}")
+    if major < 0 or len(pointers) != major + 1:
+        raise FormatError(f"{name} has shape {shape} but {len(pointers):,} pointers")
+    count = pointers[-1]
+    if pointers[0] != 0 or np.any(pointers[1:] < pointers[:-1]) or count > min(indices.size, values.size):
+        raise FormatError(f"the pointers of {name} must rise from 0 to its number of entries")
+    outer, inner = np.repeat(np.arange(major), np.diff(pointers)), indices.ravel()[:count]
+    rows, columns = (outer, inner) if by_rows else (inner, outer)
+    return triplets(name, shape, rows, columns, values.ravel()[:count])
+
+
+def linear_problem(arrays: dict[str, Any]) -> Problem:
+    check_names(arrays)
+    M = arrays["M"]
+    if M.shape in ((), (1,)):
+        M = M.reshape(1, 1)
+    if M.ndim != 2 or M.shape[0] != M.shape[1] or M.shape[0] == 0:
+        raise FormatError(f"M must be a square matrix but has shape {M.shape}")
+    size = M.shape[0]
+    q = vector(arrays["q"], "q", size)
+    check_finite(q, "q")
+    if sp.issparse(M):
+        M = sp.csr_array(M)
+        check_finite(M.data, "the stored entries of M")
+    else:
+        M = np.array(M, dtype=float, order="C")
+        check_finite(M, "M")
+    if "lower" not in arrays and "upper" not in arrays:
+        return linear(M, q)
+    lower, upper = _bound(arrays, "lower", 0.0, size), _bound(arrays, "upper", np.inf, size)
+    if np.any(empty := ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):
+        k = empty.argmax()
+        raise FormatError(f"no number lies between lower[{k}] = {lower[k]} and upper[{k}] = {upper[k]}")
+    return linear(M, q, Box(lower, upper))
+
+
+def _bound(arrays: dict[str, Any], name: str, default: float, size: int) -> np.ndarray:
+    bound = arrays.get(name, np.array(default))
+    if bound.shape in ((), (1,), (1, 1)):
+        return np.full(size, vector(bound, name, 1)[0])
+    return vector(bound, name, size).copy()

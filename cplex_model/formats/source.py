@@ -1,0 +1,91 @@
+"""A file's bytes, and the limits on what a file may make us allocate.
+
+Readers raise FormatError without a path; `read` adds it.
+"""
+
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cplex_model.errors import Error, FormatError
+
+MIB = 2**20
+MAX_BYTES = 16 * 1024 * MIB
+MAX_UNKNOWNS = 50_000_000
+MAX_MATRIX_ORDER = 16_000
+MAX_MATRIX_ENTRIES = MAX_MATRIX_ORDER * (MAX_MATRIX_ORDER + 1) // 2
+
+# Any file may grow to these sizes; beyond them, to MAX_GROWTH times its size on disk.
+GZIP_ALLOWANCE = 256 * MIB
+ARRAY_ALLOWANCE = 1024 * MIB
+MAX_GROWTH = 100
+
+
+class Source:
+    """The unpacked content of a file, and an account of the memory that its arrays will take."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.content = _read_bytes(path)
+        proportional = min(MAX_GROWTH * len(self.content), MAX_BYTES)
+        self._allowance = max(ARRAY_ALLOWANCE, proportional)
+        self._reserved = 0
+        if self.content.startswith(b"\x1f\x8b"):
+            self.content = _gunzip(self.content, max(GZIP_ALLOWANCE, proportional))
+        if not self.content:
+            raise FormatError("the file is empty")
+
+    def reserve(self, size: int, what: str) -> None:
+        """Call before allocating `size` bytes on the word of the file."""
+        self._reserved += max(size, 0)
+        if self._reserved > self._allowance:
+            raise FormatError(
+                f"{what} would take {size // MIB:,} MiB, which passes the limit of "
+                f"{self._allowance // MIB:,} MiB in all for a file of this size; "
+                "store large matrices sparse or uncompressed"
+            )
+
+
+def check_size(count: int, what: str, limit: int = MAX_UNKNOWNS, line: int | None = None) -> None:
+    if count > limit:
+        raise FormatError(f"{what} is {count:,}, above the limit of {limit:,}", line=line)
+
+
+@contextmanager
+def damage_reported(kind: str) -> Iterator[None]:
+    """zipfile, numpy and h5py raise nearly every built-in exception on a damaged file."""
+    try:
+        yield
+    except (Error, MemoryError, Warning):
+        raise
+    except Exception as error:
+        raise FormatError(f"damaged, or not {kind}: {error}") from None
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise FormatError("not a regular file")
+        check_size(path.stat().st_size, "the size in bytes", MAX_BYTES)
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise FormatError(f"cannot be opened: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _gunzip(packed: bytes, limit: int) -> bytes:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(packed)) as stream:
+            # The size in gzip's trailer can lie, so measure first and keep nothing.
+            size = stream.seek(limit + 1)
+            if size > limit:
+                raise FormatError(
+                    f"unpacks to more than {limit // MIB:,} MiB, the limit for a gzip file of this size; "
+                    "if that is intended, unpack it first"
+                )
+            stream.seek(0)
+            return stream.read(size)
+    except (OSError, EOFError, zlib.error) as error:
+        raise FormatError(f"damaged gzip file: {error}") from None
