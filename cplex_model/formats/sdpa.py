@@ -106,7 +106,7 @@ def _costs(scanner: Scanner, count: int) -> np.ndarray:
         readings.append((bool(_ENTRY.fullmatch(scanner.peek())), scanner.position, costs))
     if not readings:
         raise errors[0]
-    if sum(before_entry for before_entry, _, _ in readings) == 2:
+    if len({tuple(costs) for before_entry, _, costs in readings if before_entry}) == 2:
         raise scanner.error("commas in the cost vector may separate numbers or mark decimals; use points")
     _, scanner.position, costs = max(readings, key=lambda reading: reading[0])
     return costs
