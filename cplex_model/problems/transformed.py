@@ -30,8 +30,8 @@ class MappedPoint(Point):
 
 
 class Transformed(Problem):
-    def __init__(self, base: Problem, cone: Product) -> None:
-        super().__init__(cone)
+    def __init__(self, base: Problem, cone: Product, start: Array | None = None) -> None:
+        super().__init__(cone, start)
         self.base, self.is_affine = base, base.is_affine
         self._constant_jacobian: Matrix = None
 

@@ -1,5 +1,7 @@
 """A C-function applied to x and F(x), on any product of cones."""
 
+import copy
+import dataclasses
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -61,6 +63,13 @@ class Linearization:
     def solve(self, rhs: Array, accuracy: float = 1e-10) -> Array:
         """The d with Φ' d = rhs. Raises LinAlgError if there is none."""
         return self.matrix.solve(rhs, accuracy)
+
+    def regularized(self, weight: float) -> "Linearization":
+        """The same value, with weight · I added to the Jacobian of F."""
+        other = copy.copy(self)
+        other.matrix = dataclasses.replace(self.matrix, shift=self.matrix.shift + weight)
+        vars(other).pop("gradient", None)
+        return other
 
 
 class Reformulation:

@@ -1,0 +1,143 @@
+"""Nesterov-Todd scaling of semidefinite cones: W V = G V Gᵀ, with G chosen so that λ is diagonal."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import blas, eigh_tridiagonal, lapack
+
+from ..arrays import Array
+from ..clock import check_time
+from .base import Cone, Spectrum
+from .scaling import PartScaling, require_positive
+from .semidefinite import PSD, Eigenbasis
+
+LARGE = 110  # from this order on, Lanczos and triangular products beat their batched stand-ins
+
+
+class _Diagonal(Spectrum):
+    def __init__(self, cone: PSD, values: Array) -> None:
+        self.cone, self.values = cone, values
+
+    def compose(self, values: Array) -> Array:
+        rows, order = np.zeros((self.cone.count, self.cone.width)), self.cone.order
+        rows[:, self.cone.triangle.position[:: order + 1]] = values
+        return rows.ravel()
+
+    def multiply(self, weights: Array, v: Array) -> Array:
+        return weights.reshape(self.cone.count, -1).take(self.cone.triangle.upper, axis=1).ravel() * v
+
+
+def _least_eigenvalue(matrix: Array) -> float:
+    """By Lanczos, to about a percent. It may err upwards, so the step that it gives has to be checked."""
+    basis = np.empty((41, len(matrix)))
+    basis[0] = np.cos(np.arange(len(matrix)) ** 2.0)
+    basis[0] /= np.linalg.norm(basis[0])
+    diagonal, beside = np.zeros(40), np.zeros(40)
+    for k in range(1, 41):
+        image = matrix @ basis[k - 1]
+        overlaps = basis[:k] @ image
+        image -= overlaps @ basis[:k]
+        diagonal[k - 1], beside[k - 1] = overlaps[-1], np.sqrt(image @ image)
+        exhausted = not beside[k - 1] > 1e-7 * (1 + abs(diagonal[0]))
+        if exhausted or (k >= 12 and k % 4 == 0):
+            if not np.isfinite(beside).all():
+                raise np.linalg.LinAlgError("the direction is not finite")
+            values, vectors = eigh_tridiagonal(diagonal[:k], beside[: k - 1], check_finite=False)
+            error = abs(beside[k - 1] * vectors[-1, 0])
+            if exhausted or error < 0.01 * max(-values[0], 0.5):
+                break
+        basis[k] = image / beside[k - 1]
+    return float(values[0] - error / 2)
+
+
+def _factor_and_congruence(X: Array, Y: Array) -> tuple[Array, Array]:
+    """L with X = L Lᵀ, and the lower triangle of Lᵀ Y L."""
+    if len(X) > 1 or X.shape[1] < LARGE:
+        L = np.linalg.cholesky(X)
+        return L, L.mT @ Y @ L
+    L, info = lapack.dpotrf(X[0].T, lower=True, overwrite_a=True)
+    if info:
+        raise np.linalg.LinAlgError("the point has left the interior of the cone")
+    half = blas.dtrmm(1.0, L, Y[0].T, side=1, lower=True, overwrite_b=True)
+    return L[None], blas.dtrmm(1.0, L, half, lower=True, trans_a=True, overwrite_b=True)[None]
+
+
+class SemidefiniteScaling(PartScaling):
+    cone: PSD
+
+    def __init__(self, cone: Cone, values: Array, G: Array | None) -> None:
+        """A G of None is the identity, which only serves to be moved from."""
+        assert isinstance(cone, PSD)
+        self.cone, self.values, self._G = cone, values, G
+        self.spectrum = _Diagonal(cone, values)
+        self.point = self.spectrum.compose(values)
+
+    @property
+    def G(self) -> Array:
+        assert self._G is not None
+        return self._G
+
+    def moved(self, x: Array, y: Array) -> PartScaling:
+        check_time()
+        L, product = _factor_and_congruence(self.cone.matrices(x), self.cone.matrices(y))
+        squares, vectors = np.linalg.eigh(product)
+        values = np.sqrt(require_positive(squares))
+        vectors /= np.sqrt(values)[:, None, :]
+        return SemidefiniteScaling(
+            self.cone, values, L @ vectors if self._G is None else self._G @ L @ vectors
+        )
+
+    def _congruence(self, outer: Array, v: Array) -> Array:
+        if not v.any():
+            return np.zeros(v.shape)
+        return self.cone.flatten(outer @ self.cone.matrices(v) @ outer.mT)
+
+    def expand(self, v: Array) -> Array:
+        return self._congruence(self.G, v)
+
+    def pull(self, v: Array) -> Array:
+        return self._congruence(self.G.mT, v)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return np.linalg.inv(self.G)
+
+    def shrink(self, v: Array) -> Array:
+        return self._congruence(self._inverse, v)
+
+    def push(self, v: Array) -> Array:
+        return self._congruence(self._inverse.mT, v)
+
+    @cached_property
+    def _polar(self) -> tuple[Spectrum, Array]:
+        left, values, right = np.linalg.svd(self.G)
+        return Eigenbasis(self.cone, values, left), left @ right
+
+    @property
+    def frame(self) -> Spectrum:  # type: ignore[override]
+        return self._polar[0]
+
+    def turn(self, v: Array, back: bool = False) -> Array:
+        return self._congruence(self._polar[1].mT if back else self._polar[1], v)
+
+    def blocks(self, inverse: bool = False) -> Array:
+        W = self._inverse.mT @ self._inverse if inverse else self.G @ self.G.mT
+        i, j = np.divmod(self.cone.triangle.upper, self.cone.order)
+        weight, first, second = self.cone.triangle.weight, W[:, i], W[:, j]
+        pairs = first[:, :, i] * second[:, :, j] + first[:, :, j] * second[:, :, i]
+        return pairs * (weight[:, None] * weight / 2)
+
+    @cached_property
+    def _reciprocal_means(self) -> Array:
+        return self.spectrum.multiply(self.spectrum.weights(np.add), np.full(self.cone.size, 0.5)) ** -1
+
+    def divide(self, v: Array) -> Array:
+        return self._reciprocal_means * v
+
+    def lowest(self, v: Array) -> Array:
+        root, matrices = self.values**-0.5, self.cone.matrices(v)
+        matrices *= root[:, :, None]
+        matrices *= root[:, None, :]
+        if self.cone.order >= LARGE:
+            return np.array([_least_eigenvalue(matrix) for matrix in matrices])
+        return np.linalg.eigvalsh(matrices)[:, 0]

@@ -1,0 +1,157 @@
+"""The one adapter to cvxpy: least squares over a product of cones, with the answer checked."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import clock
+from ..arrays import Array, Matrix
+from ..cones import PSD, Box, Product
+from ..errors import AlgorithmError
+from .cone_map import ConeMap, PartMap
+from .operators import LowRank, dense, is_matrix_free
+
+SOLVERS = ("CLARABEL", "SCS", "MOSEK")
+ALLOWED_ERROR = 1e-3  # relative to ‖r‖: how far a solver's claims may be from what we measure
+
+
+class SubproblemError(Exception):
+    """The conic solver gave no answer, or one that did not pass the check."""
+
+
+def require_solver(solver: str) -> None:
+    """Raise AlgorithmError if MOSEK is asked for and cannot run. The other solvers come with cvxpy."""
+    if solver != "MOSEK":
+        return
+    other = 'or leave subproblem_solver at "CLARABEL"'
+    try:
+        import mosek
+    except ImportError:
+        raise AlgorithmError(
+            f'MOSEK is not installed; run pip install "cplex-model[mosek]", {other}'
+        ) from None
+    try:
+        with mosek.Env() as environment:
+            environment.checkoutlicense(mosek.feature.pts)
+    except mosek.Error as error:
+        raise AlgorithmError(
+            f"MOSEK has no valid license ({error.errno}); point MOSEKLM_LICENSE_FILE at one, {other}"
+        ) from None
+
+
+def cone_least_squares(J: Matrix, r: Array, damping: float, cone: Product, x: Array, solver: str) -> Array:
+    """The d that minimises ‖r + J d‖² + damping ‖d‖² with x + d in the cone, for x in the cone and r ≠ 0.
+
+    The solver gets the norm and not its square, which would halve the correct digits of d.
+    """
+    import cvxpy as cp
+
+    size = float(np.linalg.norm(r))
+    scaled = cp.Variable(cone.size)  # d / size
+    constraints: list[Any] = []
+    residual = cp.hstack([r / size + _times(J, scaled, constraints), math.sqrt(damping) * scaled])
+    _keep_in_cone(cone, x / size, scaled, constraints)
+    answer, claimed = _solve(cp.Problem(cp.Minimize(cp.norm(residual)), constraints), scaled, solver)
+
+    d = cone.project(x + size * answer) - x
+    outside = float(np.linalg.norm(d / size - answer))
+    if not outside <= ALLOWED_ERROR * max(1.0, float(np.linalg.norm(answer))):
+        raise SubproblemError(f"{solver} returned a step that leaves the cone by {outside * size:.1e}")
+    value = math.hypot(np.linalg.norm(r + J @ d), math.sqrt(damping) * np.linalg.norm(d)) / size
+    if not value < 1:
+        raise SubproblemError(f"{solver} found no step that is better than none")
+    if not value - claimed <= max(ALLOWED_ERROR, (1 - value) / 2):
+        raise SubproblemError(
+            f"{solver} claimed the value {claimed * size:.3e} but reached {value * size:.3e}"
+        )
+    return d
+
+
+def _times(matrix: Matrix, vector: Any, constraints: list[Any]) -> Any:
+    """The product as an expression. A low-rank term gets its own unknowns, or cvxpy would multiply it out."""
+    import cvxpy as cp
+
+    if isinstance(matrix, LowRank):
+        shared = cp.Variable(matrix.left.shape[1])
+        constraints.append(shared == matrix.right @ vector)
+        return matrix.base @ vector + matrix.left @ shared
+    return (dense(matrix) if is_matrix_free(matrix) else matrix) @ vector
+
+
+def _keep_in_cone(cone: Product, x: Array, d: Any, constraints: list[Any]) -> None:
+    """x + d in the cone, seen through the automorphism Q_p with p = (x + e)^-½.
+
+    Near a solution x is many orders larger than d, and the solver's relative tolerance would swamp d.
+    After the scaling every eigenvalue of x lies between 0 and 1.
+    """
+    import cvxpy as cp
+
+    scaling = ConeMap(cone, [_scaling(part, x[at]) for part, at in cone.parts])
+    moved = None if cone.box is not None else scaling(x) + _times(scaling.matrix(), d, constraints)
+    for part, at in cone.parts:
+        places = np.arange(cone.size)[at]
+        if isinstance(part, Box):
+            for finite, room, sign in (
+                (part.has_lower, x[at] - part.lower, 1),
+                (part.has_upper, part.upper - x[at], -1),
+            ):
+                sided = finite & ~part.fixed
+                if sided.any():
+                    constraints.append((room[sided] + sign * d[places[sided]]) / (1 + room[sided]) >= 0)
+            if part.fixed.any():
+                constraints.append(d[places[part.fixed]] == 0)
+            continue
+        assert moved is not None
+        if isinstance(part, PSD):
+            entries, weight = part.triangle.position, part.triangle.weight
+            shape = (len(entries), part.width)
+            unpack = sparse.csr_array((1 / weight[entries], (np.arange(len(entries)), entries)), shape=shape)
+            for block in part.split(places):
+                constraints.append(cp.reshape(unpack @ moved[block], (part.order,) * 2, order="C") >> 0)
+        else:
+            rows = cp.reshape(moved[places], (part.count, part.width), order="C")
+            constraints.append(cp.SOC(rows[:, 0], rows[:, 1:], axis=1))
+
+
+def _scaling(part: Any, x: Array) -> Array | PartMap:
+    if isinstance(part, Box):
+        return np.ones(part.size)
+    spectrum = part.spectral(x)
+    weights = spectrum.weights(lambda s, t: ((1 + np.abs(s)) * (1 + np.abs(t))) ** -0.5)
+    return PartMap(part, spectrum, lambda: weights)
+
+
+def _solve(program: Any, unknown: Any, solver: str) -> tuple[Array, float]:
+    """The unknown's value and the optimum. `Problem.solve` is avoided, as it only warns of a poor answer."""
+    import cvxpy as cp
+
+    clock.check_time()
+    try:
+        data, chain, inverse = program.get_problem_data(solver)
+        clock.check_time()
+        raw = chain.solve_via_data(program, data, solver_opts=_settings(solver))
+        solution = chain.invert(raw, inverse)
+    except (cp.SolverError, ValueError) as error:
+        raise SubproblemError(f"{solver} failed: {error}") from None
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Clarabel's, which cannot be imported
+            raise
+        raise SubproblemError(f"{solver} failed: {error}") from None
+    clock.check_time()
+    if solution.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        raise SubproblemError(f"{solver} ended with the status {solution.status}")
+    answer = np.asarray(solution.primal_vars[unknown.id], dtype=float).reshape(unknown.shape)
+    if not np.isfinite(answer).all():
+        raise SubproblemError(f"{solver} returned a step that is not finite")
+    return answer, float(solution.opt_val)
+
+
+def _settings(solver: str) -> dict[str, Any]:
+    seconds = min(max(clock.seconds_left(), 1e-3), 1e9)
+    if solver == "MOSEK":
+        return {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}}
+    if solver == "SCS":
+        return {"time_limit_secs": seconds, "eps_abs": 1e-7, "eps_rel": 1e-7, "max_iters": 20_000}
+    return {"time_limit": seconds}

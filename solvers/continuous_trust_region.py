@@ -1,0 +1,58 @@
+"""Algorithm 1 of Ji, Wang and Li (2014): a regularised Gauss-Newton step that is kept in the cone."""
+
+import math
+from dataclasses import dataclass
+
+from cplex_model.algorithm import Iterate, Iterates, option
+from cplex_model.point import Point
+from cplex_model.problem import Problem
+
+from .continuous import ContinuousMethod, Smoothing
+
+FAILURES_ALLOWED = 5  # subproblems in a row without a step, each with a larger c
+
+
+@dataclass(frozen=True)
+class ContinuousTrustRegion(ContinuousMethod):
+    """`c_min` and `sigma1` lie below the paper's ranges, with which its own example does not converge."""
+
+    name = "continuous-trust-region"
+
+    rho1: float = option(0.1, above=0, below=1)
+    rho2: float = option(0.6, above=0, below=1)
+    sigma1: float = option(0.25, above=0, below=1)
+    sigma2: float = option(4.0, above=1)
+    c0: float = option(1.0, above=0)
+    c_min: float = option(1e-12, above=0)
+    c_max: float = option(1000.0, above=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require(self.rho1 < self.rho2, "rho1 < rho2")
+        self.require(self.c_min <= self.c0 <= self.c_max, "c_min <= c0 <= c_max")
+
+    def iterate(self, problem: Problem, start: Point, tol: float) -> Iterates:
+        point = self.first_point(start)  # (S0)
+        if not point.is_finite:
+            return "F is not finite at the start once that is brought into the cone"
+        smoothing, c, failures = Smoothing(self, point), self.c0, 0
+        smooth = smoothing.of(point)
+        while True:
+            step, predicted, failure = self.subproblem(smooth, c)  # (S1)
+            ratio = -math.inf
+            if not failure:  # (S2), where H is twice the merit
+                trial = smoothing.of(problem.at(smooth.point.x + step))
+                ratio = 2 * (smooth.merit - trial.merit) / predicted
+                if ratio >= self.rho1:
+                    smooth = trial
+            yield Iterate(smooth.point, mu=smoothing.mu, c=c, ratio=ratio)
+
+            failures = failures + 1 if failure else 0
+            if smoothing.update(smooth):  # (S3)
+                smooth, failures = smoothing.of(smooth.point), 0
+            if failures >= FAILURES_ALLOWED:
+                return failure
+            if ratio >= self.rho1:  # (S4)
+                c = min(max(self.c_min, c * (self.sigma1 if ratio >= self.rho2 else 1)), self.c_max)
+            else:
+                c *= self.sigma2

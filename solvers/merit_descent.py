@@ -1,0 +1,79 @@
+"""Descent on a merit function (Yoshise §4.1, (35) and (37), after Tseng). It solves no linear system."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cplex_model.algorithm import Algorithm, Iterate, Iterates, option
+from cplex_model.arrays import Array
+from cplex_model.point import Point
+from cplex_model.problem import Problem
+from cplex_model.reformulations import FischerBurmeister, Linearization, NaturalResidual
+
+from .newton_steps import ARMIJO
+
+FUNCTIONS = {"fischer-burmeister": FischerBurmeister(), "natural": NaturalResidual()}
+WOLFE = 0.9
+HISTORY_ENTRIES = 50_000_000  # the memory that the stored pairs may take, in floats
+
+
+@dataclass(frozen=True)
+class MeritDescent(Algorithm):
+    """Limited-memory BFGS on the Fischer-Burmeister or natural-residual merit function."""
+
+    name = "merit-descent"
+    iteration_limit = 10_000
+    patience = 500
+
+    function: str = option("fischer-burmeister", choices=list(FUNCTIONS))
+    memory: int = option(30, at_least=1)  # pairs of steps and changes of the gradient
+
+    def iterate(self, problem: Problem, start: Point, tol: float) -> Iterates:
+        current = FUNCTIONS[self.function].of(start)
+        pairs: deque[tuple[Array, Array, float]] = deque(
+            maxlen=min(self.memory, max(3, HISTORY_ENTRIES // (2 * problem.size)))
+        )
+        while True:
+            found = self._search(current, _direction(current, pairs))
+            if found is None and not pairs:
+                return "this is a stationary point of the merit function, and not a solution"
+            if found is None:
+                pairs.clear()
+                continue
+            step, change = found[0].unknown - current.unknown, found[0].gradient - current.gradient
+            if (curvature := float(step @ change)) > 0:
+                pairs.append((step, change, curvature))
+            current = found[0]
+            yield Iterate(current.point, merit=current.merit, step=found[1])
+
+    def _search(self, current: Linearization, direction: Array) -> tuple[Linearization, float] | None:
+        """Bisection for the weak Wolfe conditions, which can be met at the kinks of the natural residual too."""
+        slope = float(current.gradient @ direction)
+        low, high, length, found = 0.0, math.inf, 1.0, None
+        for _ in range(50 if slope < 0 else 0):
+            trial = FUNCTIONS[self.function].at(current.point.problem, current.unknown + length * direction)
+            if trial.merit < current.merit + ARMIJO * length * slope:
+                low, found = length, (trial, length)
+                if trial.gradient @ direction >= WOLFE * slope:
+                    break
+            else:
+                high = length
+            length = (low + high) / 2 if high < math.inf else 2 * length
+        return found
+
+
+def _direction(current: Linearization, pairs: Sequence[tuple[Array, Array, float]]) -> Array:
+    """The two-loop recursion; without pairs, the gradient step at which a quadratic merit would vanish."""
+    direction = -current.gradient
+    if not pairs:
+        return direction * (2 * current.merit / (direction @ direction))
+    shares = []
+    for step, change, curvature in reversed(pairs):
+        shares.append(step @ direction / curvature)
+        direction -= shares[-1] * change
+    _, change, curvature = pairs[-1]
+    direction *= curvature / (change @ change)
+    for step, change, curvature in pairs:
+        direction += (shares.pop() - change @ direction / curvature) * step
+    return direction

@@ -1,0 +1,38 @@
+"""Newton's method on a C-function (Yoshise §4), with a proximal term where it is needed."""
+
+from dataclasses import dataclass
+
+from cplex_model.algorithm import Algorithm, Iterate, Iterates, option
+from cplex_model.point import Point
+from cplex_model.problem import Problem
+from cplex_model.reformulations import FischerBurmeister, NaturalResidual, NormalMap
+
+from .newton_steps import DampedNewton, jacobian_size
+
+FUNCTIONS = {
+    "fischer-burmeister": FischerBurmeister(),
+    "natural": NaturalResidual(),
+    "normal-map": NormalMap(),
+}
+
+
+@dataclass(frozen=True)
+class SemismoothNewton(Algorithm):
+    """Semismooth Newton on a C-function, with a nonmonotone search and proximal regularisation."""
+
+    name = "semismooth-newton"
+    patience = 100
+
+    function: str = option("fischer-burmeister", choices=list(FUNCTIONS))
+    memory: int = option(5, at_least=1)  # a step must improve on the worst of this many last iterates
+    proximal: float = option(0.1, at_least=0)  # the first weight, relative to the Jacobian; 0 for none
+
+    def iterate(self, problem: Problem, start: Point, tol: float) -> Iterates:
+        newton = DampedNewton(FUNCTIONS[self.function], self.memory)
+        best = newton.function.of(start)
+        for current, length in newton.steps(best):
+            yield Iterate(current.point, step=length, proximal=0.0)
+            best = current if current.norm < best.norm else best
+        if not self.proximal:
+            return "no step reduces the merit function"
+        return (yield from newton.proximal_steps(best.point, self.proximal * jacobian_size(best.point)))

@@ -1,0 +1,54 @@
+"""The squared smoothing Newton method (Yoshise §4.1 to 4.3): Newton on (μ, Φ_μ(x)) = 0."""
+
+import math
+from dataclasses import dataclass
+
+from cplex_model.algorithm import Algorithm, Iterate, Iterates, option
+from cplex_model.point import Point
+from cplex_model.problem import Problem
+from cplex_model.reformulations import Linearization
+
+from .newton_steps import ARMIJO, SMOOTHINGS, first_smoothing, forcing_term, newton_directions
+
+
+@dataclass(frozen=True)
+class SmoothingNewton(Algorithm):
+    """Newton on a smoothed C-function, with the smoothing parameter as one more unknown."""
+
+    name = "smoothing-newton"
+
+    smoothing: str = option("chks", choices=list(SMOOTHINGS))
+    mu: float | None = option(None, above=0)  # the first μ; by default the size of the first residual
+    gamma: float = option(0.2, above=0, below=1)  # a step aims μ at γ μ₀ (‖H‖ / ‖H₀‖)^1.5
+    backtrack: float = option(0.5, above=0, below=1)
+
+    def iterate(self, problem: Problem, start: Point, tol: float) -> Iterates:
+        first = current = SMOOTHINGS[self.smoothing].of(start, self.mu or first_smoothing(start))
+        while True:
+            progress = _norm(current) / _norm(first)
+            target = min(self.gamma * first.mu * progress**1.5, current.mu)
+            found = self._step(current, target, forcing_term(progress, 1.0))
+            if found is None:
+                return "no step reduces the smoothed residual"
+            current, length = found
+            yield Iterate(current.point, mu=current.mu, step=length)
+
+    def _step(
+        self, current: Linearization, target: float, accuracy: float
+    ) -> tuple[Linearization, float] | None:
+        function, point = SMOOTHINGS[self.smoothing], current.point
+        rhs = (current.mu - target) * current.by_mu - current.value
+        for direction in newton_directions(current, rhs, accuracy):
+            length = 1.0
+            while length > 1e-8:
+                mu = (1 - length) * current.mu + length * target
+                trial = function.at(point.problem, point.x + length * direction, mu)
+                if _norm(trial) <= (1 - ARMIJO * (1 - self.gamma) * length) * _norm(current):
+                    return trial, length
+                length *= self.backtrack
+        return None
+
+
+def _norm(at: Linearization) -> float:
+    """‖H‖, in which μ counts once for each eigenvalue so that its weight does not fade with the size."""
+    return math.hypot(at.norm, at.mu * math.sqrt(at.point.cone.rank))
