@@ -1,0 +1,48 @@
+"""The model library. Each model names its source and, where one is known, has its `solution`."""
+
+import importlib
+from typing import Any
+
+from cplex_model.errors import ModelError, nearest
+
+_NAMES = [
+    "ahn",
+    "kojima-shindo",
+    "kanzow",
+    "mathiesen",
+    "hansen-koopmans",
+    "nash-cournot",
+    "ji-wang-li",
+    "transport",
+    "cournot",
+    "obstacle",
+    "friction",
+    "robust-nash",
+    "lyapunov",
+    "cubic",
+    "nearest-correlation",
+    "implicit",
+    "convex-program",
+]
+
+
+def names() -> list[str]:
+    return list(_NAMES)
+
+
+def _class_name(name: str) -> str:
+    return name.title().replace("-", "")
+
+
+def get(name: str) -> Any:
+    """The class of the model with this name, such as "kojima-shindo"."""
+    if name not in _NAMES:
+        raise ModelError(f"there is no library model {name!r}; {nearest(name, _NAMES)}")
+    return getattr(importlib.import_module(f".{name.replace('-', '_')}", __name__), _class_name(name))
+
+
+def __getattr__(class_name: str) -> Any:
+    for name in _NAMES:
+        if _class_name(name) == class_name:
+            return get(name)
+    raise AttributeError(f"module {__name__!r} has no attribute {class_name!r}")

@@ -1,0 +1,1 @@
+"""From sympy expressions to a graph of vectorised operations, with its derivatives and their checks."""

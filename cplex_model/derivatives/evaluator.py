@@ -1,0 +1,138 @@
+"""The value of a graph, and its Jacobian by one leaf, with all other leaves held at known values."""
+
+from collections.abc import Mapping
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Matrix
+from ..linalg.operators import SMALL, LowRank, Operator, add, is_matrix_free, multiply
+from .graph import Leaf, Node, Step, Style, dependents, exact, ordered
+
+Partials = dict[Node, list[tuple[Node, Matrix]]]
+
+
+class Evaluator:
+    """`known` holds the values of the other leaves. It gains those of the nodes that depend on them only."""
+
+    def __init__(self, root: Node, leaf: Leaf, known: dict[Node, Array], explicit: bool = False) -> None:
+        self.root, self.leaf, self.known = root, leaf, known
+        order = ordered([root])
+        self.varying = dependents(order, leaf)
+        style = Style(max(root.size, leaf.size) <= SMALL, 0.1 * root.size * leaf.size, explicit)
+        self.steps: dict[Node, Step] = {}
+        self._affine: set[Node] = {leaf}
+        with np.errstate(all="ignore"):
+            for node in order:
+                if isinstance(node, Leaf):
+                    if node.fixed is not None:
+                        known[node] = node.fixed
+                elif node in self.varying:
+                    step = node.bind([None if s in self.varying else known[s] for s in node.inputs], style)
+                    self.steps[node] = step
+                    if step.is_affine and all(s in self._affine for s in node.inputs if s in self.varying):
+                        self._affine.add(node)
+                elif node not in known:
+                    inputs = [known[source] for source in node.inputs]
+                    known[node] = node.bind(inputs, style).value(inputs)
+        self.is_affine = root in self._affine or root not in self.varying
+        self._constant_partials: Partials = {}
+        self._constant_jacobians: dict[Node, Matrix] = {}
+
+    def _inputs(self, node: Node, values: Mapping[Node, Array]) -> list[Array]:
+        return [values[source] if source in values else self.known[source] for source in node.inputs]
+
+    def value(self, x: Array) -> Array:
+        values: dict[Node, Array] = {self.leaf: x}
+        for node, step in self.steps.items():
+            values[node] = step.value(self._inputs(node, values))
+        return values[self.root] if self.root in values else self.known[self.root].copy()
+
+    def _partials(self, x: Array) -> Partials:
+        values: dict[Node, Array] = {self.leaf: x}
+        partials = {}
+        for node, step in self.steps.items():
+            inputs = self._inputs(node, values)
+            own = self._constant_partials.get(node)
+            if own is None:
+                own = list(zip([s for s in node.inputs if s in self.varying], step.partials(inputs)))
+                if step.is_affine:
+                    self._constant_partials[node] = own
+            partials[node] = own
+            if node is not self.root:
+                values[node] = step.value(inputs)
+        return partials
+
+    def jacobian(self, x: Array) -> Matrix:
+        """Dense, sparse, sparse plus low rank or, where matrices are multiplied, an operator."""
+        shape = (self.root.size, self.leaf.size)
+        if not self.steps:
+            return (
+                sparse.eye_array(shape[0], format="csr")
+                if self.root is self.leaf
+                else sparse.csr_array(shape)
+            )
+        partials = self._partials(x)
+        if any(is_matrix_free(matrix) for own in partials.values() for _, matrix in own):
+            return Operator(
+                shape, lambda v: self._forward(partials, v), lambda v: self._backward(partials, v)
+            )
+        jacobians = dict(self._constant_jacobians)
+        for node, own in partials.items():
+            if node not in jacobians:
+                pieces = (matrix if s is self.leaf else _chain(matrix, jacobians[s]) for s, matrix in own)
+                jacobians[node] = reduce(add, pieces)
+                if node in self._affine:
+                    self._constant_jacobians[node] = jacobians[node]
+        return jacobians[self.root]
+
+    def _forward(self, partials: Partials, v: Array) -> Array:
+        tangents: dict[Node, Array] = {self.leaf: v}
+        for node, own in partials.items():
+            tangents[node] = reduce(np.add, (_apply(matrix, tangents[source]) for source, matrix in own))
+        return tangents[self.root]
+
+    def _backward(self, partials: Partials, v: Array) -> Array:
+        adjoints = {self.root: v}
+        for node, own in reversed(partials.items()):
+            for source, matrix in own:
+                pulled = _apply(matrix.T, adjoints[node])
+                adjoints[source] = adjoints[source] + pulled if source in adjoints else pulled
+        return adjoints[self.leaf]
+
+
+def _apply(matrix: Matrix, v: Array) -> Array:
+    return matrix.apply(v) if isinstance(matrix, Operator) else (matrix @ v.T).T
+
+
+def _chain(outer: Matrix, inner: Matrix) -> Matrix:
+    """The product, in which an entry that many rows read and many unknowns make stays a low-rank term."""
+    if isinstance(inner, LowRank) and sparse.issparse(outer):
+        return add(_chain(outer, inner.base), LowRank(_zeros(outer, inner), outer @ inner.left, inner.right))
+    if (
+        not (sparse.issparse(outer) and sparse.issparse(inner))
+        or min(outer.shape[0], inner.shape[1]) <= SMALL
+    ):
+        return multiply(outer, inner)
+    readers, makers = np.bincount(outer.indices, minlength=outer.shape[1]), np.diff(inner.indptr)
+    shared = readers * makers > 30 * (readers + makers)
+    if not 0 < np.count_nonzero(shared) < inner.shape[1] / 4:
+        return outer @ inner
+    base = _zeros(outer, inner) if shared.all() else outer[:, ~shared] @ inner[~shared]
+    return LowRank(base, outer[:, shared], inner[shared])
+
+
+def _zeros(outer: Matrix, inner: Matrix) -> Matrix:
+    return sparse.csr_array((outer.shape[0], inner.shape[1]))
+
+
+def expand(root: Node, leaves: Mapping[Node, Array]) -> Array:
+    """The entries as sympy expressions, from the entries of the leaves."""
+    values = dict(leaves)
+    for node in ordered([root]):
+        if isinstance(node, Leaf) and node.fixed is not None:
+            values[node] = exact(node.fixed)
+        elif node not in values:
+            values[node] = node.symbolic([values[source] for source in node.inputs])
+    return values[root]

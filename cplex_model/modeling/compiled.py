@@ -1,0 +1,171 @@
+"""A model as a Problem: its graph, bound to the values of its parameters."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Matrix
+from ..derivatives.evaluator import Evaluator, expand
+from ..derivatives.graph import Node, exact, objects, ordered
+from ..errors import ModelError, nearest
+from ..linalg.newton import KRYLOV_FROM
+from ..linalg.operators import dense, fastest_form, is_matrix_free, is_symmetric
+from ..naming import entry_name
+from ..point import Point
+from ..problem import Problem, Program
+from .assembly import Assembly
+from .conditions import Objective, Specification
+from .data import read_array, require_finite, start_array
+
+
+def compile_model(specification: Specification) -> "ModelProblem":
+    values = {parameter.name: parameter.value for parameter in specification.of_kind("parameter")}
+    return ModelProblem(Assembly(specification, values), values)
+
+
+class ModelProblem(Problem):
+    def __init__(self, assembly: Assembly, values: dict[str, Matrix]) -> None:
+        self.assembly, self.parameter_values = assembly, values
+        self.known = assembly.leaf_values(values)
+        used = set(ordered([assembly.root]))
+        for name, leaf in assembly.sources.leaves.items():
+            if leaf in used:  # a parameter that is only a bound may be infinite
+                require_finite(values[name], f"the parameter {name}")
+        super().__init__(assembly.layout.cone(self.known), names=assembly.names)
+        declared = assembly.layout.cone(self.known, as_declared=True)
+        for check in assembly.symmetries:
+            if (gap := assembly.asymmetry(check, self.known, declared)) is not None:
+                raise ModelError(
+                    f"{check.what} must be symmetric, but differs from its transpose by {gap:.2g}"
+                )
+        self._graph = self._evaluator(assembly.root)
+        self.is_affine = self._graph.is_affine
+        self._objectives = [self._evaluator(node) for _, node in assembly.programs.objectives]
+        self._mark_program()
+        self.start = self._declared_start(declared.default_start())
+
+    def _evaluator(self, node: Node, explicit: bool = False) -> Evaluator:
+        return Evaluator(node, self.assembly.sources.unknowns, self.known, explicit)
+
+    def _mark_program(self) -> None:
+        statements = self.assembly.specification.statements
+        if len(statements) == 1 and isinstance(statements[0], Objective):
+            is_multiplier = np.zeros(self.size, dtype=bool)
+            for at in self.assembly.programs.multipliers:
+                is_multiplier[at] = True
+            self.program = Program(is_multiplier, self.is_affine and self._objectives[0].is_affine)
+            if self.program.is_linear:
+                self._graph = self._evaluator(self.assembly.root, explicit=True)
+
+    def _declared_start(self, start: Array) -> Array:
+        for at in self.assembly.programs.multipliers:
+            start[at] = self.start[at]
+        for variable in self.assembly.specification.of_kind("variable"):
+            if variable.value is not None:
+                quantity = self.names.variables[variable.name]
+                start[quantity.places] = start_array(variable.value, quantity) * quantity.factors
+        return start
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self.assembly.specification, self.parameter_values)
+
+    def _F(self, x: Array) -> Array:
+        return self._graph.value(x)
+
+    def _jacobian(self, x: Array) -> Matrix:
+        return self._constant_jacobian if self.is_affine else self._formed(self._graph.jacobian(x))
+
+    def _formed(self, matrix: Matrix) -> Matrix:
+        return dense(matrix) if is_matrix_free(matrix) and self.size <= KRYLOV_FROM else fastest_form(matrix)
+
+    @cached_property
+    def _constant_jacobian(self) -> Matrix:
+        matrix = self._formed(self._graph.jacobian(np.zeros(self.size)))
+        if sparse.issparse(matrix) and not matrix.data.all():
+            matrix = matrix.copy()
+            matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def is_symmetric(self) -> bool:  # type: ignore[override]
+        return self.is_affine and is_symmetric(self._constant_jacobian)
+
+    def objective(self, x: Array) -> float | None:
+        return float(self._objectives[0].value(x)[0]) if len(self._objectives) == 1 else None
+
+    def values(self, point: Point) -> dict[str, Array]:
+        programs = zip(self.assembly.programs.objectives, self._objectives)
+        named = {program.name: graph.value(point.x)[0] for (program, _), graph in programs if program.name}
+        return super().values(point) | named
+
+    def _flat_start(self, start: Array) -> Array:
+        """A vector may leave out the multipliers and slacks, which come last."""
+        own = len(self.assembly.paired)
+        if start.shape == (own,):
+            return np.concatenate([start, self.start[own:]])
+        return super()._flat_start(start)
+
+    def with_parameters(self, parameters: Mapping[str, Any] | None) -> "ModelProblem":
+        if parameters is None:
+            return self
+        if not hasattr(parameters, "items"):
+            raise ModelError(f"parameters must be a dict by name, not {parameters!r}")
+        values, reshapes = dict(self.parameter_values), False
+        for key, given in parameters.items():
+            name = str(key)
+            if name not in values:
+                raise ModelError(f"unknown parameter {name!r}; {nearest(name, values)}")
+            declared, old = self.assembly.specification.declarations[name], values[name]
+            new = read_array(given, f"the parameter {name}", declared.shape, declared.axes)
+            values[name] = new = sparse.csr_array(new) if sparse.issparse(old) else dense(new)
+            if sparse.issparse(old):
+                reshapes |= not (
+                    np.array_equal(old.indptr, new.indptr) and np.array_equal(old.indices, new.indices)
+                )
+            reshapes |= name in self.assembly.sources.structural and bool(abs(new - old).sum())
+        if not reshapes:
+            problem, assembly = ModelProblem(self.assembly, values), self.assembly
+            if np.array_equal(assembly.free_among(assembly.unpaired, problem.cone), assembly.open_rows):
+                return problem
+        return _rebuilt(self.assembly.specification, values)
+
+    def formulas(self, numeric: bool = False) -> tuple[Array, Array, Array]:
+        """Symbols for the unknowns, F in them, and the factor (1 or √2) that each has in the flat vector."""
+        import sympy as sp
+
+        symbols, factors = np.empty(self.size, dtype=object), np.ones(self.size)
+        declarations = self.assembly.specification.declarations
+        for block in self.assembly.layout.blocks:
+            quantity = block.quantity
+            factors[quantity.places] = quantity.factors
+            if self.names.variables.get(quantity.name) is quantity and not numeric:
+                entries = declarations[quantity.name].entries()
+            else:
+                axes, places = quantity.axes, np.ndindex(quantity.places.shape)
+                entries = (sp.Dummy(entry_name(quantity.name, axes, at), real=True) for at in places)
+            symbols[quantity.places.ravel()[::-1]] = objects(entries)[::-1]
+        units = exact(factors)
+        leaves: dict[Node, Array] = {self.assembly.sources.unknowns: symbols if numeric else symbols * units}
+        for name, leaf in self.assembly.sources.leaves.items():
+            value, declared = self.parameter_values[name], declarations[name]
+            if numeric:
+                leaves[leaf] = exact(np.nan_to_num(self.known[leaf]))
+            elif sparse.issparse(value):
+                leaves[leaf] = objects([*map(declared.entry, zip(*value.tocoo().coords)), sp.S.Zero])
+            else:
+                leaves[leaf] = objects(declared.entries())
+        return symbols, expand(self.assembly.root, leaves), units
+
+    def symbolic(self) -> tuple[list[Any], list[Any]] | None:
+        try:
+            symbols, rows, _ = self.formulas(numeric=True)
+        except ModelError:
+            return None
+        return list(symbols), list(rows)
+
+
+def _rebuilt(specification: Specification, values: dict[str, Matrix]) -> ModelProblem:
+    return ModelProblem(Assembly(specification, values), values)

@@ -1,0 +1,69 @@
+"""What a model states, as it was written. It is plain data, so it can be sent to another process."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..cones import Cone
+from ..errors import ModelError
+from .symbols import Declaration
+
+
+@dataclass(frozen=True, eq=False)
+class In:
+    """The constraint that an expression lies in a cone."""
+
+    expression: Any
+    cone: Cone
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.cone, Cone):
+            raise ModelError(f"cm.In needs a cone such as cm.PSD(3), not {self.cone!r}")
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    name: str | None
+    origin: str  # the file and line that made it
+
+    @property
+    def title(self) -> str:
+        kind = type(self).__name__.lower()
+        return f"{kind} {self.name!r}" if self.name else f"the {kind} at {self.origin}"
+
+
+@dataclass(frozen=True, eq=False)
+class Condition(Statement):
+    a: Any
+    b: Any
+    cone: Cone | None
+
+
+@dataclass(frozen=True, eq=False)
+class Equation(Statement):
+    expression: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Objective(Statement):
+    function: Any
+    sign: float  # 1 to minimize, -1 to maximize
+    over: list[Any] | None
+    constraints: dict[str, Any]
+
+
+@dataclass
+class Specification:
+    declarations: dict[str, Declaration] = field(default_factory=dict)
+    statements: list[Statement] = field(default_factory=list)
+    names: set[str] = field(default_factory=set)
+
+    def claim(self, name: Any) -> str:
+        if not isinstance(name, str) or not name:
+            raise ModelError(f"a name must be some text, not {name!r}")
+        if name in self.names:
+            raise ModelError(f"the name {name!r} is used twice")
+        self.names.add(name)
+        return name
+
+    def of_kind(self, kind: str) -> list[Declaration]:
+        return [declaration for declaration in self.declarations.values() if declaration.kind == kind]

@@ -1,0 +1,105 @@
+"""A user's numbers as arrays: lists, arrays, sparse matrices, and dicts or pandas objects matched by label."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Matrix, as_floats
+from ..errors import ModelError, nearest
+from ..linalg.operators import dense
+from ..naming import Axis, Quantity
+
+Axes = Sequence[Axis | None]
+
+
+def _is_pandas(value: Any) -> bool:
+    return type(value).__module__.startswith("pandas") and hasattr(value, "items")
+
+
+def read_array(value: Any, what: str, shape: tuple[int, ...] | None = None, axes: Axes = ()) -> Matrix:
+    """Floats of the given shape, if there is one. A single number fills it. Infinity is let through."""
+    if any(axes) and (isinstance(value, Mapping) or _is_pandas(value)):
+        assert shape is not None
+        return _by_label(value, what, shape, axes)
+    if isinstance(value, Mapping):
+        raise ModelError(f"{what} is given by label, but has no index; declare it over one")
+    numbers = as_floats(value, what, infinite=True)
+    if shape is None or numbers.shape == shape:
+        return numbers
+    if numbers.ndim == 0:
+        return np.full(shape, numbers)
+    if [n for n in numbers.shape if n != 1] != [n for n in shape if n != 1]:
+        raise ModelError(f"{what} must have shape {shape}, not {numbers.shape}")
+    return dense(numbers).reshape(shape)
+
+
+def _items(value: Any, depth: int, what: str) -> list[tuple[tuple[Any, ...], Any]]:
+    """(labels, number) for nested dicts, dicts by tuples, series and tables. A table has the rows first."""
+    if hasattr(value, "columns"):
+        if value.shape[1] == 1 and depth in (1, value.index.nlevels):
+            return _items(value.iloc[:, 0], depth, what)
+        return [
+            (
+                (
+                    *(row if value.index.nlevels > 1 else (row,)),
+                    *(column if value.columns.nlevels > 1 else (column,)),
+                ),
+                number,
+            )
+            for row, numbers in zip(value.index, value.to_numpy())
+            for column, number in zip(value.columns, numbers)
+        ]
+    found = []
+    for key, inner in value.items():
+        if depth > 1 and (isinstance(inner, Mapping) or _is_pandas(inner)):
+            found += [((key, *rest), number) for rest, number in _items(inner, depth - 1, what)]
+        else:
+            found.append((key if depth > 1 and isinstance(key, tuple) else (key,), inner))
+    return found
+
+
+def _by_label(value: Any, what: str, shape: tuple[int, ...], axes: Axes) -> Array:
+    named = [axis or Axis(f"dimension {n}", range(shape[n])) for n, axis in enumerate(axes)]
+    positions = [{label: k for k, label in enumerate(axis.labels)} for axis in named]
+    result, given = np.zeros(shape), np.zeros(shape, dtype=bool)
+    for labels, number in _items(value, len(shape), what):
+        if len(labels) > len(shape):
+            raise ModelError(
+                f"{what} has {len(shape)} indices, but the key {labels!r} has {len(labels)} labels"
+            )
+        for label, axis, known in zip(labels, named, positions):
+            if label not in known:
+                raise ModelError(
+                    f"{what}: {label!r} is not a label of {axis.name}; {nearest(label, axis.labels)}"
+                )
+        at = tuple(known[label] for label, known in zip(labels, positions))
+        if given[at].any():
+            raise ModelError(f"{what} has two values for {', '.join(map(repr, labels))}")
+        place = f"{what} at {', '.join(map(repr, labels))}"
+        quick = isinstance(number, float | int) and number == number
+        result[at], given[at] = number if quick else read_array(number, place, shape[len(at) :]), True
+    if not given.all():
+        labels = tuple(axis.labels[k] for axis, k in zip(named, np.argwhere(~given)[0]))
+        raise ModelError(f"{what} has no value for {', '.join(map(repr, labels))}")
+    return result
+
+
+def require_finite(values: Matrix, what: str) -> None:
+    if not np.isfinite(values.data if sparse.issparse(values) else values).all():
+        as_floats(values, what)
+
+
+def start_array(value: Any, quantity: Quantity) -> Array:
+    """A start in the variable's shape. For a symmetric matrix, a single number means that multiple of I."""
+    what, shape = f"the start of {quantity.name}", quantity.places.shape
+    start = dense(read_array(value, what, shape, quantity.axes))
+    require_finite(start, what)
+    if not isinstance(quantity.factors, np.ndarray):
+        return start
+    if np.isscalar(value):
+        return start * np.eye(shape[-1])
+    if not np.allclose(start, start.mT, rtol=1e-8, atol=1e-8 * np.abs(start).max()):
+        raise ModelError(f"{what} is not symmetric")
+    return start

@@ -1,0 +1,157 @@
+"""The flat unknowns of a model: its variables in order, then multipliers and slacks, with their cones."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..cones import PSD, Box, Cone, Free, Nonnegative, Product, SecondOrder
+from ..derivatives.evaluator import Evaluator
+from ..derivatives.graph import Node
+from ..derivatives.matrix_lowering import Lowering
+from ..errors import ModelError
+from ..naming import Axis, Quantity, flat_places
+from .data import read_array
+from .operands import Operand, squeezed
+from .symbols import Index, Name
+
+
+def axes_of(dimensions: tuple[Any, ...]) -> tuple[Axis | None, ...]:
+    return tuple(n.axis if isinstance(n, Index) else None for n in dimensions)
+
+
+def _is_formula(bound: Any) -> bool:
+    if isinstance(bound, list | tuple):
+        return any(map(_is_formula, bound))
+    return bool(getattr(bound, "free_symbols", None))
+
+
+def dimensions_of(cone: Cone, declared: list[Any]) -> tuple[tuple[int, ...], tuple[Axis | None, ...]]:
+    """The shape and the labels. A box with symbolic bounds takes them from those."""
+    if not (isinstance(cone, Box) and cone.is_symbolic):
+        return cone.shape, axes_of(cone.axes)
+    if cone.given_axes is not None:
+        return Free(*cone.given_axes).shape, axes_of(cone.given_axes)
+    if any(isinstance(bound, dict) for bound in cone.given):
+        raise ModelError("a box with bounds by label needs its index: cm.Box(lower, upper, shape=index)")
+    sides = [Operand.of(bound).in_order_of_use(declared) for bound in cone.given if _is_formula(bound)]
+    found = [(side.shape, side.axes) for side in sides]
+    found += [(np.shape(b), (None,) * np.ndim(b)) for b in cone.given if not _is_formula(b)]
+    return max(found, key=lambda pair: (len(pair[0]), any(pair[1])))
+
+
+@dataclass(eq=False)
+class Block:
+    """Unknowns in one cone. A box has `bounds`: each an array, or a node with the places that it gives."""
+
+    quantity: Quantity
+    cone: Cone
+    first: int
+    bounds: list[Any]
+    released: bool = False  # the implicit partner of another variable, which is then free
+
+    @property
+    def at(self) -> slice:
+        return slice(self.first, self.first + self.cone.size)
+
+
+class Layout:
+    def __init__(self, lowering: Lowering) -> None:
+        self.lowering, self.sources = lowering, lowering.sources
+        self.blocks: list[Block] = []
+
+    @property
+    def size(self) -> int:
+        return self.sources.unknowns.size
+
+    def append(self, name: str, cone: Cone, shape: tuple[int, ...], axes: tuple[Axis | None, ...]) -> Block:
+        """New unknowns of the given shape. A smaller cone is repeated to fill it."""
+        bounds = []
+        if isinstance(cone, Box):
+            sides = zip(cone.given, (f"the lower bound of {name}", f"the upper bound of {name}"))
+            bounds = [self._bound(bound, what, shape, axes) for bound, what in sides]
+            own = dimensions_of(cone, list(self.sources.specification.declarations.values()))[0]
+            fits, cone = squeezed(own) in ((), squeezed(shape)), Free(*shape)
+        else:
+            single = squeezed(cone.shape[-2:] if isinstance(cone, PSD) else cone.shape[-1:])
+            count = math.prod(shape) // math.prod(single)
+            fits = squeezed(shape)[len(squeezed(shape)) - len(single) :] == single and cone.count in (
+                1,
+                count,
+            )
+            own = cone.shape
+            cone = PSD(cone.order, count) if isinstance(cone, PSD) else SecondOrder(cone.width, count)
+        if not fits:
+            raise ModelError(f"the expression has shape {shape}, but the cone has shape {own}")
+        places, factors = flat_places(cone)
+        factors = np.reshape(factors, shape) if np.ndim(factors) else factors
+        block = Block(
+            Quantity(name, self.size + places.reshape(shape), factors, axes), cone, self.size, bounds
+        )
+        self.blocks.append(block)
+        self.sources.unknowns.size += cone.size
+        return block
+
+    def _bound(self, bound: Any, what: str, shape: tuple[int, ...], axes: tuple[Axis | None, ...]) -> Any:
+        if not _is_formula(bound):
+            return read_array(bound, what, shape, axes).ravel()
+        if isinstance(bound, list | tuple):  # infinite entries stay out of the graph
+            entries = np.array(bound, dtype=object).ravel()
+            symbolic = np.array([_is_formula(entry) for entry in entries])
+            numbers = read_array(
+                np.where(symbolic, 0.0, entries).reshape(np.shape(bound)), what, shape
+            ).ravel()
+            operand, places = Operand.of(list(entries[symbolic])), np.flatnonzero(symbolic)
+            at = np.arange(len(places))
+        else:
+            numbers, places = np.zeros(math.prod(shape)), np.arange(math.prod(shape))
+            operand = Operand.of(bound).in_order_of_use(
+                list(self.sources.specification.declarations.values())
+            )
+            at = _spread(operand, what, shape, axes)
+        for entry in operand.content if isinstance(operand.content, list) else [operand.content]:
+            for name in entry.atoms(Name):
+                if name.declaration.kind == "variable":
+                    raise ModelError(f"{what} holds the variable {name}; state it as a condition instead")
+        return numbers, places, operand.node(self.lowering), at
+
+    def bound_values(self, block: Block, known: dict[Node, Array]) -> list[Array]:
+        values = []
+        for bound in block.bounds:
+            if isinstance(bound, tuple):
+                numbers, places, node, at = bound
+                bound = numbers.copy()
+                bound[places] = Evaluator(node, self.sources.unknowns, known).value(np.empty(0))[at]
+                if np.isnan(bound).any():
+                    raise ModelError(f"a bound of {block.quantity.name} is NaN")
+            values.append(bound)
+        return values
+
+    def cone(self, known: dict[Node, Array], as_declared: bool = False) -> Product:
+        def of(block: Block) -> Cone:
+            if block.released and not as_declared:
+                return Free(block.cone.size)
+            if not block.bounds:
+                return block.cone
+            lower, upper = self.bound_values(block, known)
+            return Box(lower, upper) if lower.any() or (upper < np.inf).any() else Nonnegative(len(lower))
+
+        return Product(*map(of, self.blocks))
+
+
+def _spread(operand: Operand, what: str, shape: tuple[int, ...], axes: tuple[Axis | None, ...]) -> Array:
+    """For each entry of the shape, the entry of the operand. Dimensions are matched by index, then by length."""
+    own, found = np.arange(operand.size).reshape(operand.shape), list(axes)
+    order = []
+    for axis in operand.axes:
+        if axis is not None and axis in found:
+            order.append(found.index(axis))
+            found[order[-1]] = None
+    if order and len(order) == own.ndim:
+        lengths = [n if k in order else 1 for k, n in enumerate(shape)]
+        return np.broadcast_to(own.transpose(np.argsort(order)).reshape(lengths), shape).ravel()
+    if squeezed(own.shape) not in ((), squeezed(shape)):
+        raise ModelError(f"{what} must have shape {shape}, not {own.shape}")
+    return np.broadcast_to(own.ravel(), math.prod(shape))

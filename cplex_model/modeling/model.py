@@ -1,0 +1,205 @@
+"""The class that users subclass."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+import os
+import sys
+import threading
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..cones import Cone, Free, Product
+from ..errors import ModelError
+from ..naming import Axis
+from ..problem import Solvable
+from ..result import Result
+from .compiled import ModelProblem, compile_model
+from .conditions import Condition, Equation, In, Objective, Specification
+from .data import read_array
+from .layout import axes_of, dimensions_of
+from .matrices import Composite, Declared, as_expression, is_matrix
+from .symbols import Declaration, Index
+
+_lock = threading.RLock()  # one thread at a time builds or compiles
+
+
+@dataclass
+class _State:
+    specification: Specification = field(default_factory=Specification)
+    problem: ModelProblem | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"specification": self.specification, "problem": None}
+
+
+def _origin() -> str:
+    """The line that called the model's method."""
+    frame = sys._getframe(1)
+    while frame.f_code.co_filename == __file__ and frame.f_back is not None:
+        frame = frame.f_back
+    return f"{os.path.basename(frame.f_code.co_filename)}:{frame.f_lineno}"
+
+
+def _frozen(value: Any) -> Any:
+    """A private copy, so that later changes to a list or matrix do not reach the model."""
+    if isinstance(value, list | tuple) or hasattr(value, "__next__"):
+        return [_frozen(item) for item in value]
+    return value if isinstance(value, sp.Basic) else copy.copy(value)
+
+
+class Model(Solvable):
+    """A complementarity problem in symbols. Subclass it and declare the model in `build`."""
+
+    def build(self) -> None:
+        """Runs once, at first use."""
+
+    def _state(self) -> _State:
+        with _lock:
+            if "_cplex_model" not in vars(self):
+                vars(self)["_cplex_model"] = _State()  # past __setattr__, which a frozen dataclass forbids
+                try:
+                    self.build()
+                except BaseException as error:
+                    del vars(self)["_cplex_model"]
+                    if isinstance(error, sp.ShapeError):
+                        raise ModelError(f"shapes differ in {type(self).__name__}.build: {error}") from error
+                    raise
+            return vars(self)["_cplex_model"]
+
+    def _changing(self) -> Specification:
+        state = self._state()
+        state.problem = None
+        return state.specification
+
+    def _declare(self, declaration: Declaration) -> Any:
+        specification = self._changing()
+        specification.declarations[specification.claim(declaration.name)] = declaration
+        return Declared.of(declaration)
+
+    def _claim(self, name: str | None) -> str | None:
+        return None if name is None else self._changing().claim(name)
+
+    def index(self, name: str, labels_or_count: int | Iterable[Any]) -> Any:
+        """An index over labels, or over range(count). It is both the set and the running index."""
+        labels: Any = labels_or_count.labels if isinstance(labels_or_count, Index) else labels_or_count
+        if isinstance(labels, numbers.Integral):
+            labels = range(int(labels))
+        elif isinstance(labels, str) or not isinstance(labels, Iterable):
+            raise ModelError(f"the index {name} needs a count or a list of labels, not {labels!r}")
+        elif labels.__class__ is not range or labels != range(len(labels)):
+            labels = tuple(
+                label.item() if isinstance(label, np.number | np.str_) else label for label in labels
+            )
+            try:
+                twice = [label for label, count in Counter(labels).items() if count > 1]
+            except TypeError as error:
+                raise ModelError(f"the labels of {name} must be text, numbers or tuples: {error}") from None
+            if twice:
+                raise ModelError(f"the index {name} has the label {twice[0]!r} twice")
+            labels = range(len(labels)) if labels == tuple(range(len(labels))) else labels
+        if not len(labels):
+            raise ModelError(f"the index {name} is empty")
+        return Index(self._declare(Declaration("index", name, (), (Axis(name, labels),))), len(labels))
+
+    def parameter(self, name: str, value: Any, over: Any = None) -> Any:
+        """A symbol with data. With `over`, an index or a tuple of them, a dict or table is matched by label."""
+        dimensions = () if over is None else tuple(over) if isinstance(over, tuple | list) else (over,)
+        shape, axes = None if over is None else Free(*dimensions).shape, axes_of(dimensions)
+        data = read_array(value, f"the parameter {name}", shape, axes)
+        return self._declare(Declaration("parameter", name, data.shape, axes or (None,) * data.ndim, data))
+
+    def variable(self, name: str, cone: Cone, start: Any = None, outside: float | None = None) -> Any:
+        """Unknowns in a cone. `outside` is the value of a shifted subscript that falls off the end."""
+        if not isinstance(cone, Cone) or isinstance(cone, Product):
+            raise ModelError(f"the variable {name} needs one cone, such as cm.Nonnegative(3), not {cone!r}")
+        if outside is not None and not (isinstance(outside, numbers.Real) and np.isfinite(float(outside))):
+            raise ModelError(f"outside= of {name} must be a finite number, not {outside!r}")
+        shape, axes = dimensions_of(cone, list(self._state().specification.declarations.values()))
+        return self._declare(Declaration("variable", name, shape, axes, copy.deepcopy(start), cone, outside))
+
+    def complement(self, a: Any, b: Any, cone: Cone | None = None, name: str | None = None) -> None:
+        """a ⟂ b, where a is a variable or entries of one; with `cone`, any two expressions."""
+        if cone is not None and (not isinstance(cone, Cone) or isinstance(cone, Product)):
+            raise ModelError(f"cone= must be one cone, such as cm.Nonnegative(3), not {cone!r}")
+        self._changing().statements.append(
+            Condition(self._claim(name), _origin(), _frozen(a), _frozen(b), cone)
+        )
+
+    def equation(self, e: Any, name: str | None = None) -> None:
+        """e = 0, for an expression, a family or sp.Eq."""
+        self._changing().statements.append(Equation(self._claim(name), _origin(), _as_difference(_frozen(e))))
+
+    def minimize(self, f: Any, over: Any = None, subject_to: Any = (), name: str | None = None) -> None:
+        """Add the KKT conditions of a program in the variables `over`. Several calls make a Nash game."""
+        self._optimize(f, 1.0, over, subject_to, name)
+
+    def maximize(self, f: Any, over: Any = None, subject_to: Any = (), name: str | None = None) -> None:
+        """Like `minimize`."""
+        self._optimize(f, -1.0, over, subject_to, name)
+
+    def _optimize(self, f: Any, sign: float, over: Any, subject_to: Any, name: str | None) -> None:
+        specification = self._changing()
+        if not isinstance(subject_to, Mapping):
+            listed = [subject_to] if isinstance(subject_to, sp.Basic | In | bool) else subject_to
+            earlier = sum(len(s.constraints) for s in specification.statements if isinstance(s, Objective))
+            subject_to = {str(k): constraint for k, constraint in enumerate(listed, earlier)}
+        constraints = {specification.claim(key): constraint for key, constraint in subject_to.items()}
+        over = None if over is None else _frozen(over) if not isinstance(over, sp.Basic) else [over]
+        specification.statements.append(Objective(self._claim(name), _origin(), f, sign, over, constraints))
+
+    def compile(self) -> ModelProblem:
+        """The problem in numbers. It is kept until the model gains a declaration or condition."""
+        with _lock:
+            state = self._state()
+            if state.problem is None:
+                own = state.specification
+                snapshot = Specification(dict(own.declarations), list(own.statements), set(own.names))
+                state.problem = compile_model(snapshot)
+            return state.problem
+
+    def jacobian(self) -> Any:
+        """The symbolic Jacobian. Rows and columns follow the variables, then the multipliers and slacks."""
+        from ..derivatives.symbolic import symbolic_jacobian
+
+        return symbolic_jacobian(self.compile())
+
+    def sweep(
+        self, cases: Iterable[Mapping[str, Any]], executor: Any = None, **solve_arguments: Any
+    ) -> list[Result]:
+        """One result for each dict of parameter values, in order; on an executor or Dask client if given."""
+        from ..analysis.sweep import sweep
+
+        return list(sweep(self.compile(), cases, executor, solve_arguments))
+
+    def latex(self) -> str:
+        from .printing import as_latex
+
+        return as_latex(self._state().specification)
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+    def __str__(self) -> str:
+        from .printing import as_text
+
+        return as_text(type(self).__name__, self._state().specification)
+
+
+def _as_difference(e: Any) -> Any:
+    if isinstance(e, list):
+        return [_as_difference(item) for item in e]
+    if isinstance(e, bool) or e is sp.true or e is sp.false:
+        raise ModelError(f"an equation is {e} whatever the unknowns; write sp.Eq(a, b) or a - b, not a == b")
+    if not isinstance(e, sp.Eq):
+        return e
+    left, right = map(as_expression, e.args)
+    if is_matrix(left) or is_matrix(right):
+        return Composite(left) - right if is_matrix(left) else left - Composite(right)
+    return left - right

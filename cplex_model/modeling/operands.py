@@ -1,0 +1,139 @@
+"""The sides of a condition as arrays: over their free indices first, and then over their own shape."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..arrays import Array
+from ..derivatives.graph import Node, copy
+from ..derivatives.matrix_lowering import Lowering
+from ..derivatives.scalar_lowering import Collector
+from ..derivatives.scope import Scope
+from ..errors import ModelError
+from ..naming import Axis
+from .matrices import Declared, as_expression, is_matrix, object_array, written_out
+from .symbols import Declaration, Entry, Index, Name, Tensor, free_indices
+
+
+def squeezed(shape: Sequence[int]) -> tuple[int, ...]:
+    return tuple(n for n in shape if n != 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Operand:
+    """`content` is a whole matrix or tensor, or else a list of scalar expressions."""
+
+    content: Any
+    own_shape: tuple[int, ...]
+    indices: tuple[Index, ...]
+
+    @classmethod
+    def of(cls, value: Any) -> "Operand":
+        if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
+            array = object_array(value.tolist() if isinstance(value, np.ndarray) else value)
+            return cls._listed([as_expression(entry) for entry in array.flat], array.shape)
+        value = as_expression(value)
+        if isinstance(value, Tensor | Declared):
+            return cls(value, value.declaration.shape, ())
+        if isinstance(value, sp.Sum) and is_matrix(value.function):
+            value = written_out(value.function).applyfunc(lambda entry: sp.Sum(entry, *value.limits))
+        if not is_matrix(value):
+            return cls._listed([value], ())
+        shape = squeezed([int(n) for n in value.shape])
+        if isinstance(value, sp.MatrixBase):
+            return cls._listed(value.flat(), shape)
+        return cls._listed(written_out(value).flat(), shape) if free_indices(value) else cls(value, shape, ())
+
+    @classmethod
+    def _listed(cls, entries: list[Any], shape: tuple[int, ...]) -> "Operand":
+        for entry in entries:
+            if not isinstance(entry, sp.Expr):
+                raise ModelError(f"{entry} stands where an expression is needed")
+        return cls(entries, shape, tuple(free_indices(sp.Tuple(*entries, sympify=False))))
+
+    def over(self, indices: Sequence[Index]) -> "Operand":
+        return Operand(self.content, self.own_shape, tuple(indices))
+
+    def spread(self, shape: tuple[int, ...]) -> "Operand":
+        """A scalar, repeated."""
+        return Operand(self.content * math.prod(shape), shape, self.indices)
+
+    @property
+    def is_number(self) -> bool:
+        return isinstance(self.content, list) and not self.own_shape and self.content[0].is_number
+
+    @property
+    def whole(self) -> Declaration | None:
+        only = self.content[0] if isinstance(self.content, list) and not self.own_shape else self.content
+        return only.declaration if isinstance(only, Name | Declared | Tensor) else None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(index.labels) for index in self.indices) + self.own_shape
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def axes(self) -> tuple[Axis | None, ...]:
+        own = self.whole.axes if self.whole is not None else (None,) * len(self.own_shape)
+        return tuple(index.axis for index in self.indices) + own
+
+    def scope(self, lowering: Lowering) -> Scope:
+        for index in self.indices:
+            lowering.sources.own(index.label.declaration)
+        return Scope.grid(self.indices, self.shape[: len(self.indices)]) if self.indices else lowering.closed
+
+    def add_to(self, collector: Collector, rows: Array, weights: Array | float = 1.0) -> None:
+        """out[rows] += weights · self, both flat."""
+        if not isinstance(self.content, list):
+            collector.terms.append(copy(self.node(collector.lowering), np.arange(self.size), rows, weights))
+            return
+        scope, step = self.scope(collector.lowering), len(self.content)
+        spread = np.broadcast_to(weights, self.size)
+        if not self.indices:
+            for entry, row, weight in zip(self.content, rows.tolist(), spread.tolist()):
+                collector.add(entry, scope, row, weight)
+            return
+        for k, entry in enumerate(self.content):
+            collector.add(entry, scope, rows[k::step], spread[k::step])
+
+    def node(self, lowering: Lowering) -> Node:
+        if isinstance(self.content, list):
+            return lowering.scalars(self.content, self.scope(lowering))
+        if isinstance(self.content, Tensor):
+            return lowering.sources.node(self.content.declaration)
+        return lowering.dense(self.content)
+
+    def unknowns(self, lowering: Lowering) -> tuple[Array, Array] | None:
+        """The flat positions and factors of the entries, if each is just an entry of a variable."""
+        sources = lowering.sources
+        entries = self.content if isinstance(self.content, list) else [self.content]
+        if not all(isinstance(e, Entry | Name | Declared | Tensor) for e in entries) or not entries:
+            return None
+        if any(sources.own(entry.declaration).kind != "variable" for entry in entries):
+            return None
+        scope, places, factors = self.scope(lowering), [], []
+        for entry in entries:
+            quantity = sources.variables[entry.declaration.name]
+            at: Any = slice(None)
+            if isinstance(entry, Entry):
+                at = np.broadcast_to(sources.position(entry, scope)[0], scope.size)
+            places.append(np.broadcast_to(quantity.places.ravel()[at], self.size // len(entries)))
+            own = np.ravel(quantity.factors)[at] if np.ndim(quantity.factors) else 1.0
+            factors.append(np.broadcast_to(own, places[-1].shape))
+        return np.column_stack(places).ravel(), np.column_stack(factors).ravel()
+
+    def in_order_of_use(self, declared: Sequence[Declaration]) -> "Operand":
+        """The indices as the subscripts of a single entry have them, and otherwise as they were declared."""
+        rank = {declaration.uid: k for k, declaration in enumerate(declared)}
+        order = sorted(self.indices, key=lambda index: rank.get(index.label.declaration.uid, 0))
+        if order and isinstance(self.content[0], Entry):
+            used = [index for k in self.content[0].args[1:] for index in order if k.has(index)]
+            order = list(dict.fromkeys([*used, *order]))
+        return self.over(order)
