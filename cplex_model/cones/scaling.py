@@ -38,6 +38,10 @@ class PartScaling:
         """W v, which takes a scaled vector to the space of x."""
         raise NotImplementedError
 
+    def expand_at(self, v: Array, wanted: Array) -> Array:
+        """Like `expand`, but only the entries `wanted` need be right."""
+        return self.expand(v)
+
     def pull(self, v: Array) -> Array:
         """Wᵀ v, which scales a vector of the space of y."""
         return self.expand(v)

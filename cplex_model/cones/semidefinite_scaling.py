@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas, eigh_tridiagonal, lapack
 
 from ..arrays import Array
@@ -37,6 +38,7 @@ def _least_eigenvalue(matrix: Array) -> float:
         image = matrix @ basis[k - 1]
         overlaps = basis[:k] @ image
         image -= overlaps @ basis[:k]
+        image -= (basis[:k] @ image) @ basis[:k]  # near a multiple of I, once is not enough
         diagonal[k - 1], beside[k - 1] = overlaps[-1], np.sqrt(image @ image)
         exhausted = not beside[k - 1] > 1e-7 * (1 + abs(diagonal[0]))
         if exhausted or (k >= 12 and k % 4 == 0):
@@ -95,7 +97,25 @@ class SemidefiniteScaling(PartScaling):
     def expand(self, v: Array) -> Array:
         return self._congruence(self.G, v)
 
+    def _is_sparse(self, entries: int) -> bool:
+        return self.cone.count == 1 and self.cone.order >= 60 and entries < self.cone.width / 12
+
+    def expand_at(self, v: Array, wanted: Array) -> Array:
+        if not self._is_sparse(4 * len(wanted)):
+            return self.expand(v)
+        G, triangle, result = self.G[0], self.cone.triangle, np.zeros(v.shape)
+        i, j = np.divmod(triangle.upper[wanted], self.cone.order)
+        half = G @ self.cone.matrices(v)[0]
+        result[wanted] = np.einsum("ij,ij->i", half[i], G[j]) * triangle.weight[wanted]
+        return result
+
     def pull(self, v: Array) -> Array:
+        if v.ndim == 1 and self._is_sparse(np.count_nonzero(v)):
+            G, triangle, at = self.G[0], self.cone.triangle, np.flatnonzero(v)
+            i, j = np.divmod(triangle.upper[at], self.cone.order)
+            halves = v[at] * triangle.weight[at] / 2
+            V = sparse.csr_array((np.tile(halves, 2), (np.append(i, j), np.append(j, i))), G.shape)
+            return self.cone.flatten((G.T @ (V @ G))[None])
         return self._congruence(self.G.mT, v)
 
     @cached_property

@@ -27,6 +27,9 @@ class Direction:
     scaled_x: Array
     scaled_y: Array
 
+    def times(self, factor: float) -> "Direction":
+        return Direction(*(factor * part for part in vars(self).values()))
+
     def plus(self, factor: float, other: "Direction") -> "Direction":
         return Direction(*(a + factor * b for a, b in zip(vars(self).values(), vars(other).values())))
 

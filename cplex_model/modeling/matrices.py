@@ -378,5 +378,5 @@ def written_out(matrix: Any) -> Any:
 
 # sympy would decide that sp.Eq(x, 0) is false, a vector not being a scalar.
 for _ours in (Declared, Composite):
-    for _other in (sp.Expr, sp.MatrixExpr, sp.ImmutableDenseMatrix):
+    for _other in (sp.ImmutableDenseMatrix, sp.MatrixExpr, sp.Expr):
         _eval_is_eq.add((_ours, _other), lambda lhs, rhs: None)

@@ -42,7 +42,7 @@ class Scaled(Transformed):
         return scale(self.rows, J, self.columns)
 
 
-def _balance(cone: Product, J: Matrix, symmetric: bool) -> tuple[Array, Array]:
+def balance(cone: Product, J: Matrix, symmetric: bool) -> tuple[Array, Array]:
     """Sinkhorn's iteration on the squared entries. Unlike max-norm scaling, it undoes any earlier scaling."""
     rows, columns = np.ones(cone.size), np.ones(cone.size)
     if isinstance(J, Operator) and not isinstance(J, LowRank):
@@ -71,9 +71,26 @@ def _balance(cone: Product, J: Matrix, symmetric: bool) -> tuple[Array, Array]:
     return np.sqrt(rows), np.sqrt(columns)
 
 
+def peak_units(cone: Product, J: Matrix) -> Array:
+    """Ruiz's symmetric scaling, after which the largest entry in each cone's rows is about 1.
+
+    Sinkhorn's iteration would drift apart on a program, whose two sides differ in size.
+    """
+    units, J = np.ones(cone.size), abs(sparse.csr_array(J))
+    filled = np.flatnonzero(np.diff(J.indptr))
+    for _ in range(6 if len(filled) else 0):
+        peaks = np.zeros(cone.size)
+        peaks[filled] = np.maximum.reduceat(J.data * units[J.indices], J.indptr[filled])
+        peaks = cone.blockwise(np.maximum, peaks * units)
+        units /= np.sqrt(peaks + (peaks == 0))
+        if peaks.max() < 2 and peaks.min(where=peaks > 0, initial=1.0) > 0.5:
+            break
+    return units
+
+
 def equilibrate(point: Point, *, symmetric: bool = False) -> Scaled:
     """Scaled by the Jacobian at `point`. A symmetric scaling keeps a monotone or symmetric problem so."""
-    rows, columns = _balance(point.cone, point.jacobian, symmetric)
+    rows, columns = balance(point.cone, point.jacobian, symmetric)
     # The Jacobian leaves one factor open: take it so that the point, or the way still to go, is about 1.
     x, F = point.x / columns, point.F * rows
     to_go = np.abs(F - point.cone.bounds.project_dual(F))

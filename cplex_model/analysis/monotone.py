@@ -1,0 +1,101 @@
+"""Looking for a direction d with ⟨d, F'(x) d⟩ < 0, which shows that F is not monotone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from ..arrays import Array, Matrix, max_norm
+from ..cones import PSD, Box, Cone
+from ..linalg.factor import cholesky
+from ..linalg.operators import Operator, dense, diagonal_matrix, magnitude, scale
+from ..point import Point
+from ..problem import Problem
+from ..problems.scaled import balance
+
+DENSE_UP_TO = 1_000
+NOISE = 1e-10  # of an eigenvalue, once the entries are about 1
+
+
+def sample_points(problem: Problem, count: int, spread: float = 1.0) -> Iterator[Point]:
+    """Seeded points inside the cone, within `spread` powers of ten of the size of the start."""
+    random, size = np.random.default_rng(0), max(max_norm(problem.start), 1.0)
+
+    def draw(part: Cone, reach: float) -> Array:
+        if isinstance(part, Box):
+            centre = part.default_start()
+            low, high = np.maximum(part.lower, centre - reach), np.minimum(part.upper, centre + reach)
+            return low + (high - low) * random.uniform(0.02, 0.98, part.size)
+        root = random.normal(size=part.size) / np.sqrt(part.order if isinstance(part, PSD) else part.width)
+        return reach * (part.product(root, root) / 2 + 0.02 * part.identity())
+
+    for _ in range(count):
+        reach = size * 10 ** random.uniform(-spread, spread)
+        point = problem.at(problem.cone.assemble(draw(part, reach) for part, _ in problem.cone.parts))
+        if point.is_finite:
+            yield point
+
+
+def moving_unknowns(problem: Problem) -> tuple[Array, Array]:
+    """Which unknowns are not fixed, and which of all are free."""
+    box = problem.cone.bounds
+    is_box = problem.cone.each(lambda part: np.full(part.size, isinstance(part, Box))) > 0
+    return ~box.fixed, is_box & ~box.has_lower & ~box.has_upper
+
+
+def least_curvature(problem: Problem, J: Matrix, on_equations: bool = False) -> tuple[float, Array] | None:
+    """The least ⟨d, J d⟩ in balanced units, with its d. None if the problem is too large to tell.
+
+    With `on_equations`, d keeps the rows of the free unknowns at their values. That is all that
+    interior methods need, and it does not depend on the signs or the order of the equations.
+    """
+    moving, free = moving_unknowns(problem)
+    small = problem.size <= DENSE_UP_TO
+    J = dense(J) if small else J
+    units = moving * balance(problem.cone, J, symmetric=True)[1]
+    balanced = scale(units, J, units)
+    size = float(magnitude(balanced, np.ones(len(units))).mean()) or 1.0
+    if small:
+        basis = np.eye(problem.size)[:, moving]
+        if on_equations and free.any():
+            basis = basis @ scipy.linalg.null_space(balanced[free] @ basis)
+        if not basis.shape[1]:
+            return np.inf, np.zeros(problem.size)
+        values, vectors = np.linalg.eigh(basis.T @ (balanced + balanced.T) @ basis / 2)
+        return float(values[0]) / size, units * (basis @ vectors[:, 0])
+    if on_equations and free.any():
+        return None
+    if not isinstance(J, Operator):
+        identity = diagonal_matrix(np.ones(len(units))) if sparse.issparse(J) else np.eye(len(units))
+        for shift in (-10 * NOISE, NOISE / 2):
+            try:
+                cholesky((balanced + balanced.T) / (2 * size) + shift * identity)
+                return -shift, np.zeros(problem.size)
+            except np.linalg.LinAlgError:
+                pass
+    symmetric = LinearOperator(J.shape, lambda v: (balanced @ v + balanced.T @ v) / (2 * size), dtype=float)
+    try:
+        values, vectors = eigsh(
+            symmetric, 1, which="SA", tol=0.1, maxiter=5, v0=np.cos(np.arange(len(units)))
+        )
+    except ArpackError:
+        return None
+    return (float(values[0]), units * vectors[:, 0]) if values[0] < -NOISE else None
+
+
+def refutation(problem: Problem) -> str | None:
+    """Why the problem is not monotone even where its equations hold, if a few points show it."""
+    if problem.is_linear_program:
+        return None
+    count = 1 if problem.is_affine or problem.size > 300 else 8
+    for point in sample_points(problem, count):
+        try:
+            found = least_curvature(problem, point.jacobian, on_equations=True)
+        except np.linalg.LinAlgError:
+            continue
+        if found is not None and found[0] < -(NOISE if problem.is_affine else 1e-6):
+            along = problem.names.column(int(np.argmax(np.abs(found[1]))))
+            return f"F falls along a direction that mostly moves {along} (analyze() gives a witness)"
+    return None

@@ -1,0 +1,182 @@
+"""The interior Newton system of a linear conic program, through a dense Schur complement.
+
+The cones of one side are eliminated. With A their rows of J and Θ = W Wᵀ, what is left is Aᵀ Θ A over the
+unknowns of the other side, bordered by the equations of the eliminated side.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from ..arrays import Array, Matrix, as_positions, max_norm
+from ..clock import check_time
+from ..cones import PSD, Cone, Product
+from ..cones.scaling import PartScaling, Scaling, SecondOrderScaling
+from ..cones.semidefinite_scaling import SemidefiniteScaling
+from .cone_map import WIDE, block_matrix
+from .factor import Solve, factorize
+from .interior import Direction
+from .operators import require_dense
+from .schur import BlockSchur
+
+Contribution = Callable[[PartScaling, Array], None]
+
+
+def _contribution(cone: Cone, A: Matrix) -> Contribution:
+    """What adds Aᵀ Θ A for one batch of cones. A has no entries in the rows of the cones that are kept."""
+    kept, places = A.shape[1], cone.split(np.arange(cone.size))
+    if kept * cone.size <= 20_000 or (A.nnz > 0.1 * kept * cone.size and not isinstance(cone, PSD)):
+        columns = A.T.toarray()
+
+        def scaled_columns(part: PartScaling, S: Array) -> None:
+            scaled = part.pull(columns)
+            S += scaled @ scaled.T
+
+        return scaled_columns
+    if isinstance(cone, PSD) and cone.order > 6:
+        blocks = [BlockSchur(sparse.csr_array(A[rows[0] : rows[-1] + 1].T), cone) for rows in places]
+        targets = [as_positions(block.rows) for block in blocks]
+        targets = [(at, at) if isinstance(at, slice) else (at[:, None] * kept + at).ravel() for at in targets]
+
+        def by_sparsity(part: PartScaling, S: Array) -> None:
+            assert isinstance(part, SemidefiniteScaling)
+            for block, W, at in zip(blocks, part.G @ part.G.mT, targets):
+                if isinstance(at, tuple):
+                    S[at] += block(W)
+                elif len(at):
+                    S.ravel()[at] += block(W).ravel()
+
+        return by_sparsity
+    transposed, owners = sparse.csr_array(A.T), np.arange(cone.count)[:, None]
+
+    def by_blocks(part: PartScaling, S: Array) -> None:
+        if isinstance(part, SecondOrderScaling) and cone.width > WIDE:
+            multiple, u, v = part.low_rank()
+            S += (transposed @ A.multiply(np.repeat(multiple, cone.width)[:, None])).toarray()
+            for vectors, sign in ((u, 1), (v, -1)):
+                image = (
+                    transposed @ block_matrix(vectors[:, :, None], places, owners, (cone.size, cone.count))
+                ).toarray()
+                S += sign * image @ image.T
+        else:
+            S += (transposed @ (block_matrix(part.blocks(), places, places, (cone.size,) * 2) @ A)).toarray()
+
+    return by_blocks
+
+
+class SchurStructure:
+    """What stays the same in all iterations. `side` marks the unknowns of the side that is eliminated."""
+
+    def __init__(self, J: Matrix, paired: Product, side: Array) -> None:
+        self.J, self.paired = J, paired
+        in_cone = np.arange(len(side)) < paired.size
+        self.eliminated = side[: paired.size]
+        self.kept, self.equations = np.flatnonzero(~side), np.flatnonzero(side & ~in_cone)
+        require_dense(*[len(self.kept) + len(self.equations)] * 2)
+        columns = J[:, self.kept]
+        self.A, self.B = columns[: paired.size], columns[self.equations].toarray()
+        self.At = sparse.csr_array(self.A.T)
+        self.contributions = [_contribution(part, self.A[at]) for part, at in paired.parts]
+        self.used = [np.flatnonzero(np.diff(self.A.indptr)[at]) for _, at in paired.parts]
+        self.slot = np.cumsum(~side) - 1
+
+    def __call__(self, scaling: Scaling) -> "SchurSystem":
+        S = np.zeros((len(self.kept),) * 2)
+        for add, part, (cone, at) in zip(self.contributions, scaling.parts, self.paired.parts):
+            stays = ~cone.split(self.eliminated[at])[:, 0]
+            if not stays.all():
+                add(part, S)
+            if stays.any():
+                slots = cone.split(self.slot[: self.paired.size][at])[stays]
+                S[slots[:, :, None], slots[:, None, :]] += part.blocks(inverse=True)[stays]
+        return SchurSystem(self, scaling, _bordered(S, self.B))
+
+
+def _definite(S: Array) -> Solve:
+    """Cholesky, with as little added to the diagonal as lets it succeed."""
+    diagonal = S.diagonal().copy()
+    floor = np.where(diagonal > 0, diagonal, diagonal.max(initial=0.0) or 1.0)
+    for shift in (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6):
+        check_time()
+        np.fill_diagonal(S, diagonal + shift * floor)
+        factor, info = lapack.dpotrf(S.T, lower=True, clean=False)
+        if not info:
+            return lambda rhs: lapack.dpotrs(factor, rhs, lower=True)[0]
+    raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+
+
+def _bordered(S: Array, B: Array) -> Solve:
+    """For [[S, -Bᵀ], [B, 0]]."""
+    if not len(B):
+        return _definite(S) if len(S) else lambda rhs: rhs
+    columns = 1 / np.sqrt(np.maximum(S.diagonal(), 1e-12 * S.diagonal().max(initial=0.0) or 1.0))
+    rows = np.linalg.norm(B * columns, axis=1)
+    units = np.concatenate([columns, 1 / (rows + (rows == 0))])
+    matrix = units[:, None] * np.block([[S, -B.T], [B, np.zeros((len(B),) * 2)]]) * units
+    solve = factorize(matrix + 1e-15 * np.eye(len(units)))
+    return lambda rhs: units * solve(units * rhs)
+
+
+class SchurSystem:
+    def __init__(self, structure: SchurStructure, scaling: Scaling, solve: Solve) -> None:
+        self.structure, self.scaling, self._solve = structure, scaling, solve
+        self._keeps_cones = not structure.eliminated.all()
+        self._pulled: tuple[Array | None, Array] = (None, np.empty(0))
+
+    def solve(self, target: Array, residual: Array, rough: bool = False) -> Direction:
+        own, paired = self.structure, self.structure.paired.size
+        if self._pulled[0] is not residual:  # predictor and corrector share it
+            self._pulled = (residual, self.scaling.each("pull", residual[:paired] * own.eliminated))
+        direction = self._once(target, residual, self._pulled[1], rough)
+        return direction if rough else self._refined(direction, residual)
+
+    def _refined(self, direction: Direction, residual: Array) -> Direction:
+        """Minimal-residual refinement, which goes on working where the Schur complement has lost all digits."""
+        error, zero = self._error(direction, residual), np.zeros(len(direction.y))
+        goal = max(1e-3 * max_norm(residual[self.structure.kept]), 1e-6 * min(self.scaling.mu, 1e-4), 1e-14)
+        corrections: list[tuple[Direction, Array]] = []
+        while max_norm(error) > goal and len(corrections) < 8:
+            step = self._once(zero, error, zero, False)
+            image = self._error(step, 0 * residual)
+            for earlier, seen in corrections:
+                share = -(image @ seen) / (seen @ seen)
+                step, image = step.plus(share, earlier), image + share * seen
+            better = direction.plus(-(error @ image) / (image @ image or 1.0), step)
+            left = self._error(better, residual)
+            if not left @ left < 0.9 * error @ error:
+                break
+            direction, error = better, left
+            corrections.append((step, image))
+        return direction
+
+    def _error(self, direction: Direction, residual: Array) -> Array:
+        error = self.structure.J @ direction.x + residual
+        error[: len(direction.y)] = (error[: len(direction.y)] - direction.y) * ~self.structure.eliminated
+        return error
+
+    def _once(self, target: Array, residual: Array, pulled: Array, rough: bool) -> Direction:
+        own, scaling = self.structure, self.scaling
+        paired, gone = own.paired.size, own.eliminated
+        rhs = -residual
+        if self._keeps_cones:
+            rhs[:paired] += scaling.each("push", target * ~gone)
+        free = (target - pulled) * gone
+        parts = zip(scaling.parts, own.paired.parts, own.used)
+        reduced = rhs[own.kept] + own.At @ own.paired.assemble(
+            part.expand_at(free[at], used) for part, (_, at), used in parts
+        )
+        solution = self._solve(np.concatenate([reduced, rhs[own.equations]]))
+        if not np.isfinite(solution).all():
+            raise np.linalg.LinAlgError("the Schur complement is singular")
+        dx = np.zeros(len(residual))
+        dx[own.kept], dx[own.equations] = np.split(solution, [len(own.kept)])
+        dy = (own.A @ dx[own.kept] + residual[:paired]) * gone
+        scaled_x = target - scaling.each("pull", dy)
+        if self._keeps_cones:
+            scaled_x = np.where(gone, scaled_x, scaling.each("shrink", dx[:paired]))
+            dy += scaling.each("push", (target - scaled_x) * ~gone)
+        if not rough:
+            dx[:paired] += scaling.each("expand", scaled_x * gone)
+        return Direction(dx, dy, scaled_x, target - scaled_x)

@@ -1,0 +1,69 @@
+"""The constrained equation H(x) = 0, x in Ω, of Monteiro and Pang (1999), section 2."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, as_floats, max_norm
+from ..cones import Free, Product
+from ..errors import ModelError
+from ..linalg.factor import factorize
+from ..point import Point
+from ..problems.numeric import FunctionProblem
+
+
+class ConstrainedEquation(FunctionProblem):
+    """H(x) = 0 with x in Ω. `solve()` runs potential reduction from `start`, and keeps x inside Ω.
+
+    `domain(x)` says whether x is in the interior of Ω. `potential(u)` is p at a value u of H, and is
+    infinite or NaN outside the interior of the set S. `central` is the vector a, and `sigma_bound` the
+    σ̄ that goes with it. Without `jacobian` (of H) or `gradient` (of p), they are differenced.
+    """
+
+    measures_natural_residual = False
+
+    def __init__(
+        self,
+        H: Callable[[Array], Any],
+        domain: Callable[[Array], Any],
+        potential: Callable[[Array], Any],
+        central: Any,
+        start: Any = None,
+        *,
+        jacobian: Callable[[Array], Any] | None = None,
+        gradient: Callable[[Array], Any] | None = None,
+        sigma_bound: float = 1.0,
+    ) -> None:
+        if not all(map(callable, (H, domain, potential))):
+            raise ModelError("H, domain and potential must be functions")
+        self.central = as_floats(central, "the central vector").ravel()
+        super().__init__(H, Product(Free(len(self.central))), jacobian)
+        self.domain, self.potential, self.gradient, self.sigma_bound = (
+            domain,
+            potential,
+            gradient,
+            sigma_bound,
+        )
+        self.start = self.start_from(start)
+
+    def measure(self, point: Point) -> float:
+        return max_norm(point.F) if np.all(self.domain(point.x)) else math.inf
+
+    def merit(self, point: Point) -> float:
+        """ψ of (2), infinite outside Ω_I."""
+        if not (np.all(self.domain(point.x)) and point.is_finite):
+            return math.inf
+        value = float(self.potential(point.F))
+        return math.inf if math.isnan(value) else value
+
+    def newton_step(self, point: Point, change: Array) -> Array:
+        """The d with H'(x; d) = change."""
+        return factorize(point.jacobian)(change)
+
+    def slope(self, u: Array, change: Array) -> float:
+        """p'(u; change)."""
+        if self.gradient is not None:
+            return float(np.asarray(self.gradient(u)) @ change)
+        return (float(self.potential(u + 1e-7 * change)) - float(self.potential(u))) / 1e-7

@@ -1,0 +1,180 @@
+"""What the interior methods share: the problem over a symmetric cone, a start, and a point with its scaling."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cplex_model.algorithm import Algorithm, Iterates
+from cplex_model.analysis.monotone import refutation
+from cplex_model.arrays import Array, max_norm
+from cplex_model.cones import PSD
+from cplex_model.cones.base import PairFunction
+from cplex_model.cones.scaling import Scaling
+from cplex_model.linalg.augmented import AugmentedStructure
+from cplex_model.linalg.interior import Direction, InteriorSystem, System
+from cplex_model.linalg.operators import magnitude
+from cplex_model.linalg.program_system import SchurStructure
+from cplex_model.point import Point, inward
+from cplex_model.problem import Problem
+from cplex_model.problems.orthant_form import OrthantForm
+from cplex_model.problems.scaled import balance, peak_units
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The unknowns z and the slack y. The scaling, not z and y, is what keeps them inside the cone."""
+
+    point: Point
+    y: Array
+    scaling: Scaling
+
+    @cached_property
+    def residual(self) -> Array:
+        """F(z) - y, with y = 0 in the free rows."""
+        residual = self.point.F.copy()
+        residual[: len(self.y)] -= self.y
+        return residual
+
+    def scaling_after(
+        self, direction: Direction, step: Array | float, dual_step: Array | float
+    ) -> Scaling | None:
+        """None outside the interior."""
+        centre = self.scaling.point
+        try:
+            return self.scaling.moved(
+                centre + step * direction.scaled_x, centre + dual_step * direction.scaled_y
+            )
+        except np.linalg.LinAlgError:
+            return None
+
+    def moved(self, direction: Direction, step: float, scaling: Scaling) -> "Pair":
+        return Pair(
+            self.point.problem.at(self.point.x + step * direction.x), self.y + step * direction.y, scaling
+        )
+
+
+def longest_step(scaling: Scaling, direction: Direction) -> float:
+    """To the boundary, for x and y together."""
+    lowest = min(scaling.lowest(v).min(initial=0.0) for v in (direction.scaled_x, direction.scaled_y))
+    return -1 / float(lowest) if lowest < 0 else np.inf
+
+
+class Path:
+    """A problem in the form and the units in which its central path is followed."""
+
+    def __init__(self, problem: Problem, start: Point) -> None:
+        if not problem.is_affine:
+            inside = problem.at(inward(problem, start.x, 1e-2 * max_norm(start.x) or 1.0))
+            start = inside if inside.is_finite else start
+        if problem.is_linear_program:
+            units = peak_units(problem.cone, start.jacobian)
+        else:
+            units = balance(problem.cone, start.jacobian, symmetric=True)[1]
+        self.form = OrthantForm(problem, np.exp2(np.round(np.log2(units))))
+        self.cone, self.first = self.form.paired, self.form.enter(start)
+        self._peaks = np.zeros(2)
+
+    def refreshed(self, x: Array, y: Array, scaling: Scaling) -> Scaling:
+        """Once x or y has shrunk, the rounding errors of its earlier steps show, and the scaling starts anew."""
+        x = x[: len(y)]
+        sizes = np.array([max_norm(x), max_norm(y)])
+        self._peaks = np.maximum(self._peaks, sizes)
+        if (sizes < 1e-3 * self._peaks).any():
+            self._peaks = sizes
+            with contextlib.suppress(np.linalg.LinAlgError):
+                fresh = Scaling.of(self.cone, x, y)
+                if np.allclose(np.sort(fresh.products), np.sort(scaling.products), rtol=1e-3, atol=0):
+                    return fresh
+        return scaling
+
+    def refresh(self, pair: Pair) -> Pair:
+        return Pair(pair.point, pair.y, self.refreshed(pair.point.x, pair.y, pair.scaling))
+
+    def system(self, point: Point, scaling: Scaling, omega: PairFunction | None = None) -> System:
+        if omega is None and self._program is not None:
+            return self._program(scaling)
+        return InteriorSystem(point, scaling, omega)
+
+    @cached_property
+    def _program(self) -> Callable[[Scaling], System] | None:
+        if self.form.program is None or not self.form.program.is_linear:
+            return None
+        J, dual = sparse.csr_array(self.form.differentiate(self.first)), self.form.program.is_multiplier
+        weight, widest = np.zeros(len(dual)), 0
+        for part, at in self.cone.parts:
+            weight[: self.cone.size][at] = part.width if isinstance(part, PSD) else 1
+            widest = max(widest, part.width * isinstance(part, PSD))
+        side = dual if weight[dual].sum() >= weight[~dual].sum() else ~dual
+        left = len(side) - np.count_nonzero(side[: self.cone.size])
+        if widest > 120 or left <= 300 or (left <= 3_000 and (widest or J.nnz > 0.05 * left**2)):
+            return SchurStructure(J, self.cone, side)
+        return AugmentedStructure(J, self.cone, dual)
+
+    def start(self, margin: float = 10.0) -> Pair:
+        """On the central path, and so far inside that x and y outweigh those of a solution."""
+        return self._linear_start(margin) if self.form.is_affine else self._nonlinear_start(margin)
+
+    def _pair(self, z: Array, y: Array) -> Pair:
+        return Pair(self.form.at(z), y, Scaling.of(self.cone, z[: self.cone.size], y))
+
+    def _linear_start(self, margin: float) -> Pair:
+        """Sizes come from the point with F(z) = y and x + y = 0; for a program, from each side's data alone."""
+        e, origin = self.cone.identity(), self.form.at(np.zeros(self.form.size))
+        system = self.system(origin, Scaling.of(self.cone, e, e))
+        if self.form.program is None or not self.form.program.is_linear:
+            step = system.solve(0 * e, origin.F)
+            size = margin * (max(max_norm(step.y), max_norm(origin.F), max_norm(step.x) / 10) or 1.0)
+            return self._pair(np.concatenate([size * e, step.x[len(e) :]]), size * e)
+        z, y, dual = np.zeros(self.form.size), np.zeros(len(e)), self.form.program.is_multiplier
+        for side in (dual, ~dual):
+            step, own = system.solve(0 * e, origin.F * ~side), side[: len(e)]
+            sizes = self.cone.blockwise(np.hypot, step.y)
+            size = margin * (max(max_norm(sizes), max_norm(origin.F[~side])) or 1.0)
+            z[side] = np.concatenate([size * e, 0 * step.x[len(e) :]])[side]
+            y[~own] = size * e[~own]
+        return self._pair(z, y)
+
+    def _nonlinear_start(self, margin: float) -> Pair:
+        e, paired = self.cone.identity(), self.cone.size
+        base, size = self.cone.project(self.first[:paired]), max(max_norm(self.first), 1e-3)
+        for distance in (size, size / 10, size / 1e3, size / 1e6):
+            point = self.form.at(
+                self.form.within_bounds(np.concatenate([base + distance * e, self.first[paired:]]), distance)
+            )
+            if point.is_finite and self.cone.is_interior(point.x[:paired]):
+                break
+        else:
+            raise np.linalg.LinAlgError("F is not finite inside the cone near the start")
+        x = point.x[:paired]
+        largest = max(max_norm(point.F), max_norm(self.cone.eigenvalues(point.F[:paired])), distance)
+        mu = margin * largest * max_norm(self.cone.eigenvalues(x))
+        return self._pair(point.x, mu * self.cone.lowner(np.reciprocal, x))
+
+
+def rounding_noise(point: Point) -> Array:
+    """The error that each row of F may carry."""
+    return 1e-15 * (np.abs(point.F) + magnitude(point.jacobian, point.x))
+
+
+@dataclass(frozen=True)
+class InteriorMethod(Algorithm):
+    """For monotone problems. Subclasses write `follow`, in the unknowns of the path."""
+
+    needs_linear = False
+
+    def refusal(self, problem: Problem) -> str | None:
+        if self.needs_linear and not problem.is_affine:
+            return "it needs a linear problem"
+        reason = refutation(problem)
+        return reason and f"it needs a monotone problem, and {reason}"
+
+    def iterate(self, problem: Problem, start: Point, tol: float) -> Iterates:
+        path = Path(problem, start)
+        return (yield from path.form.mapped_back(self.follow(path)))
+
+    def follow(self, path: Path) -> Iterates:
+        raise NotImplementedError

@@ -1,0 +1,98 @@
+"""Mehrotra's predictor and corrector with Nesterov-Todd scaling (Yoshise §3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cplex_model.algorithm import Iterate, Iterates, option
+from cplex_model.arrays import Array, max_norm
+from cplex_model.cones.scaling import Scaling
+from cplex_model.linalg.interior import Direction
+
+from .interior import InteriorMethod, Pair, Path, rounding_noise
+
+
+class _Sides:
+    """A linear program takes one step in its variables and their slacks, and another in the dual ones."""
+
+    def __init__(self, path: Path) -> None:
+        program, size = path.form.program, path.form.size
+        self.apart = program is not None and program.is_linear
+        self.is_dual = (
+            program.is_multiplier if program is not None and self.apart else np.zeros(size, dtype=bool)
+        )
+        self.paired = self.is_dual[: path.cone.size]
+        firsts = (part.split(self.paired[at])[:, 0] for part, at in path.cone.parts)
+        self.of_cone = np.concatenate([np.empty(0, dtype=bool), *firsts])
+
+    def longest(self, scaling: Scaling, direction: Direction) -> Array:
+        of_x, of_y = scaling.lowest(direction.scaled_x), scaling.lowest(direction.scaled_y)
+        lowest = np.where([self.of_cone, ~self.of_cone], of_y, of_x).min(axis=1, initial=-1e-10)
+        return -1 / (lowest if self.apart else np.full(2, lowest.min()))
+
+    def spread(self, steps: Array) -> tuple[Array | float, Array | float]:
+        """For the entries of x, and for those of y."""
+        if self.paired.all() or not self.paired.any():
+            return (steps[1], steps[0]) if self.paired.any() else (steps[0], steps[1])
+        return np.where(self.paired, steps[1], steps[0]), np.where(self.paired, steps[0], steps[1])
+
+
+@dataclass(frozen=True)
+class InteriorPoint(InteriorMethod):
+    name = "interior-point"
+    iteration_limit = 300
+    patience = 25
+
+    fraction: float = option(0.99, above=0, below=1)  # of the way to the boundary, for a long step
+
+    def follow(self, path: Path) -> Iterates:
+        pair, sides, e = path.start(), _Sides(path), path.cone.identity()
+        first_size, crawling = max_norm(pair.point.x) or 1.0, 0
+        leash = 10 * max(max_norm(pair.residual) / (pair.scaling.mu or 1.0), 1 / first_size)
+        while crawling < 5:
+            scaling, system = pair.scaling, path.system(pair.point, pair.scaling)
+            affine = system.solve(-scaling.point, pair.residual, rough=True)
+            reach = np.minimum(sides.longest(scaling, affine), 1.0)
+            of_x, of_y = sides.spread(reach)
+            gap = (scaling.point + of_x * affine.scaled_x) @ (scaling.point + of_y * affine.scaled_y)
+            sigma = np.clip(gap / (scaling.gap or 1.0), 1e-6, 1.0) ** max(1.0, 3 * reach.min() ** 2)
+            correction = path.cone.product(affine.scaled_x, affine.scaled_y)
+            target = scaling.each("divide", sigma * scaling.mu * e - correction) - scaling.point
+            # A residual that outruns μ drives the iterates off to infinity where a program has no interior.
+            share = 1 - min(sigma, 0.9)
+            moved, step = self._step(
+                pair, sides, system.solve(target / share, pair.residual).times(share), leash
+            )
+            if step < 0.1:  # the corrector can mislead far from the path, and a plain step then does better
+                target = max(sigma, 0.5) * scaling.mu * scaling.inverse - scaling.point
+                plain = self._step(pair, sides, system.solve(target, pair.residual), leash)
+                moved, step = plain if plain[1] > step else (moved, step)
+            if moved is None:
+                return "no step stays inside the cone"
+            pair, crawling = path.refresh(moved), crawling + 1 if step < 1e-3 else 0
+            ray = pair.point.x if path.form.is_affine and max_norm(pair.point.x) > 1e6 * first_size else None
+            yield Iterate(
+                pair.point, ray=ray, mu=pair.scaling.mu, infeasibility=max_norm(pair.residual), step=step
+            )
+        return (
+            "the steps have become too short; if the problem may have no solution, homogeneous can prove it"
+        )
+
+    def _step(
+        self, pair: Pair, sides: _Sides, direction: Direction, leash: float
+    ) -> tuple[Pair | None, float]:
+        """Where F is not linear, the residual must also fall, or stay below `leash` times μ."""
+        longest, form = sides.longest(pair.scaling, direction), pair.point.problem
+        steps = np.minimum(self.fraction * (10 + min(longest.min(), 1.0)) / 11 * longest, 1.0)
+        noise = 0.0 if form.is_affine else 10 * max_norm(rounding_noise(pair.point))
+        for _ in range(40):
+            of_x, of_y = sides.spread(steps)
+            scaling = pair.scaling_after(direction, of_x, of_y)
+            if scaling is not None:
+                z = pair.point.x + np.where(sides.is_dual, steps[1], steps[0]) * direction.x
+                moved = Pair(form.at(z), pair.y + of_y * direction.y, scaling)
+                allowed = max((1 - 0.1 * steps[0]) * max_norm(pair.residual), leash * scaling.mu, noise)
+                if form.is_affine or max_norm(moved.residual) <= allowed:
+                    return moved, float(steps.min())
+            steps = 0.7 * steps
+        return None, 0.0

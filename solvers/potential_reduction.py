@@ -1,0 +1,92 @@
+"""The potential reduction Newton method of Monteiro and Pang (1999), section 2.3."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cplex_model.algorithm import Algorithm, Iterate, Iterates, option
+from cplex_model.arrays import max_norm
+from cplex_model.errors import AlgorithmError, ModelError
+from cplex_model.point import Point
+from cplex_model.problem import Problem
+from cplex_model.problems.orthant_form import OrthantForm
+from cplex_model.reformulations.constrained import ConstrainedEquation
+from cplex_model.reformulations.potentials import (
+    FreeVariables,
+    ImplicitEquation,
+    ProgramEquation,
+    StandardEquation,
+)
+
+from .interior import Path
+
+
+@dataclass(frozen=True)
+class PotentialReduction(Algorithm):
+    name = "potential-reduction"
+
+    variant: str | None = option(None, choices=("implicit", "standard", "program"))  # §3.1, §3.2 and §4
+    sigma: float = option(0.1, at_least=0, below=1)
+    rho: float = option(0.8, above=0, below=1)
+    alpha: float = option(1e-4, above=0, below=1)
+    zeta_ratio: float = option(4.0, above=1)  # ζ over its lower bound, which is n/2, n or 3n/2
+
+    def _variant(self, problem: Problem) -> str:
+        if self.variant is None and problem.program is not None:
+            return "program"
+        form = OrthantForm(problem)
+        return self.variant or ("standard" if form.paired.size == form.size else "implicit")
+
+    def refusal(self, problem: Problem) -> str | None:
+        if self.variant == "program" and problem.program is None:
+            return 'the variant "program" needs a model that is one call of minimize or maximize'
+        if self.variant == "standard" and (form := OrthantForm(problem)).paired.size < form.size:
+            return 'the variant "standard" takes no free unknowns or equations, and "implicit" does'
+        return None
+
+    def iterate(self, problem: Problem, start: Point, tol: float) -> Iterates:
+        if isinstance(problem, ConstrainedEquation):
+            return (yield from self.reduce(problem, start))
+        path, variant = Path(problem, start), self._variant(problem)
+        pair, cone = path.start(), path.cone
+        z, y, equation = pair.point.x, pair.y, None
+        form = FreeVariables(path.form) if variant == "program" else path.form
+        if isinstance(form, FreeVariables):
+            z = np.concatenate([z, z[form.own]])
+        # Step 0. A multiple of e for y commutes with x, and a large one puts y - F inside the cone.
+        lowest = max_norm(cone.eigenvalues(form.at(z).F[: cone.size]))
+        y = max(2 * lowest, cone.eigenvalues(y).min(initial=np.inf)) * cone.identity()
+        kind = {"implicit": ImplicitEquation, "standard": StandardEquation, "program": ProgramEquation}[
+            variant
+        ]
+        equation = kind(form, cone, z, y, self.zeta_ratio)
+        steps = self.reduce(equation, equation.at(equation.start))
+        while True:
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                return end.value
+            inner = equation.inner(step.x.x)  # type: ignore[union-attr]
+            yield step.moved(path.form.original(inner if form is path.form else form.original(inner)))
+
+    def reduce(self, equation: ConstrainedEquation, point: Point) -> Iterates:
+        if not self.sigma < equation.sigma_bound:
+            raise AlgorithmError(f"sigma must be below {equation.sigma_bound:g} here, not {self.sigma:g}")
+        a, psi = equation.central, equation.merit(point)
+        if psi == math.inf:
+            raise ModelError("the start must be inside the domain, with a finite potential")
+        while True:
+            change = self.sigma * (a @ point.F) / (a @ a or 1.0) * a - point.F
+            d = equation.newton_step(point, change)  # step 1, (3)
+            slope, length = min(equation.slope(point.F, change), 0.0), 1.0
+            while True:  # step 2
+                trial = equation.at(point.x + length * d)
+                value = equation.merit(trial)
+                if value < psi and value - psi <= self.alpha * length * slope:
+                    break
+                length *= self.rho
+                if length < 1e-12:
+                    return "no step lowers the potential"
+            point, psi = trial, value
+            yield Iterate(point, potential=psi, norm=float(np.linalg.norm(point.F)), step=length)
