@@ -1,8 +1,10 @@
 """What the Newton methods share: a direction that survives a singular matrix, and damped steps along it."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +13,14 @@ from cplex_model.arrays import Array, max_norm
 from cplex_model.linalg.operators import magnitude
 from cplex_model.point import Point
 from cplex_model.problems.proximal import Proximal
-from cplex_model.reformulations import CHKS, FischerBurmeister, Linearization, Reformulation, Softplus
+from cplex_model.reformulations import (
+    CHKS,
+    FischerBurmeister,
+    Linearization,
+    NaturalResidual,
+    Reformulation,
+    Softplus,
+)
 
 SMOOTHINGS = {"chks": CHKS(), "softplus": Softplus(), "fischer-burmeister": FischerBurmeister()}
 ARMIJO = 1e-4
@@ -41,6 +50,25 @@ def newton_directions(current: Linearization, rhs: Array, accuracy: float) -> It
 def forcing_term(norm: float, first_norm: float) -> float:
     """How accurately GMRES must solve: loosely at first, and well enough at the end to stay superlinear."""
     return float(np.clip((norm / (first_norm or 1.0)) ** 0.5, 1e-6, 0.05))
+
+
+def full_steps(point: Point, until: float = math.inf) -> Iterates:
+    """Undamped Newton on the natural residual, the quickest way in from near a solution, while it gains.
+
+    It asks the driver for more iterations until the residual is below `until`.
+    """
+    current = NaturalResidual().of(point)
+    while current.norm > 0:
+        accuracy = float(np.clip(current.norm, 1e-6, 1e-3))
+        for direction in islice(newton_directions(current, -current.value, accuracy), 2):
+            trial = NaturalResidual().at(point.problem, current.unknown + direction)
+            if trial.norm < 0.7 * current.norm:
+                break
+        else:
+            return None
+        current = trial
+        yield Iterate(current.point, polishing=max_norm(current.value) > until, step=1.0)
+    return None
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ Solve = Callable[[Array], Array]
 CHOLMOD_FROM = 2_000  # below this order, copying into CHOLMOD costs more than it saves
 
 
-def factorize(matrix: Matrix, *, maybe_definite: bool = False) -> Solve:
+def factorize(matrix: Matrix, *, maybe_definite: bool = False, diagonal_pivots: bool = False) -> Solve:
     """LU; or Cholesky, if the matrix is symmetric with `maybe_definite` and proves to be definite."""
     check_time()
     if not matrix.shape[0]:
@@ -31,7 +31,7 @@ def factorize(matrix: Matrix, *, maybe_definite: bool = False) -> Solve:
         except np.linalg.LinAlgError:
             pass
     if sparse.issparse(matrix):
-        return _sparse_lu(matrix)
+        return _sparse_lu(matrix, diagonal_pivots)
     lu, pivots, info = lapack.dgetrf(dense(matrix))
     if info:
         raise np.linalg.LinAlgError("the matrix is singular")
@@ -62,14 +62,14 @@ def _superlu(matrix: Matrix, threshold: float | None) -> Matrix:
         raise np.linalg.LinAlgError("the matrix is singular") from error
 
 
-def _sparse_lu(matrix: Matrix) -> Solve:
+def _sparse_lu(matrix: Matrix, diagonal_pivots: bool = False) -> Solve:
     matrix = sparse.csr_array(matrix)
     if not np.isfinite(matrix.data).all() or not np.diff(matrix.indptr).all():
         raise np.linalg.LinAlgError("the matrix is singular")
     # The symmetric ordering halves the fill, but only while the pivots stay on the diagonal.
     largest = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
     strong_diagonal = np.mean(np.abs(matrix.diagonal()) > 0.01 * largest) > 0.95
-    factor = _superlu(matrix.T, 0.001 if strong_diagonal else None)
+    factor = _superlu(matrix.T, 1e-6 if diagonal_pivots else 0.001 if strong_diagonal else None)
     return lambda rhs: factor.solve(rhs, trans="T")
 
 

@@ -28,7 +28,7 @@ def _contribution(cone: Cone, A: Matrix) -> Contribution:
     """What adds Aᵀ Θ A for one batch of cones. A has no entries in the rows of the cones that are kept."""
     kept, places = A.shape[1], cone.split(np.arange(cone.size))
     if kept * cone.size <= 20_000 or (A.nnz > 0.1 * kept * cone.size and not isinstance(cone, PSD)):
-        columns = A.T.toarray()
+        columns = A.T.toarray(order="C")
 
         def scaled_columns(part: PartScaling, S: Array) -> None:
             scaled = part.pull(columns)

@@ -1,0 +1,109 @@
+"""Bounds on a sympy expression over a box, by interval arithmetic. They may be loose, and are never wrong."""
+
+import math
+from collections.abc import Mapping
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy.special import erf
+
+Interval = tuple[float, float]
+
+EVERYTHING = (-math.inf, math.inf)
+_INCREASING = {sp.exp: np.exp, sp.atan: np.arctan, sp.tanh: np.tanh, sp.sinh: np.sinh, sp.asinh: np.arcsinh}
+_INCREASING |= {sp.erf: erf, sp.sign: np.sign, sp.log: lambda t: np.log(max(t, 0.0))}  # type: ignore[dict-item]
+
+
+def _product(a: Interval, b: Interval) -> Interval:
+    corners = [0.0 if not (s and t) else s * t for s in a for t in b]
+    return min(corners), max(corners)
+
+
+def _size(a: Interval) -> Interval:
+    return max(a[0], -a[1], 0.0), max(-a[0], a[1])
+
+
+def _power(base: Interval, exponent: float) -> Interval:
+    """Where the power is defined."""
+    if not exponent.is_integer():
+        base = (max(base[0], 0.0), max(base[1], 0.0))
+    elif exponent % 2 == 0:
+        base = _size(base)
+    elif exponent < 0 and base[0] < 0 <= base[1]:
+        return EVERYTHING
+    low, high = sorted(float(np.float64(end + 0.0) ** exponent) for end in base)
+    return low, high
+
+
+def enclose(expr: Any, ranges: Mapping[Any, Interval]) -> Interval:
+    if expr in ranges:
+        return ranges[expr]
+    if expr.is_number and expr.is_real:
+        return float(expr), float(expr)
+    if isinstance(expr, sp.Piecewise):
+        branches = [enclose(value, ranges) for value, _ in expr.args]
+        return min(low for low, _ in branches), max(high for _, high in branches)
+    parts, kind = [enclose(arg, ranges) for arg in expr.args], type(expr)
+    if kind in (sp.Add, sp.Max, sp.Min):
+        combine: Any = {sp.Add: sum, sp.Max: max, sp.Min: min}[kind]
+        low, high = (combine(ends) for ends in zip(*parts))
+        return (low, high) if low <= high else EVERYTHING
+    if kind is sp.Mul:
+        return reduce(_product, parts)
+    if kind is sp.Pow and parts[1][0] == parts[1][1]:
+        return _power(parts[0], parts[1][0])
+    if kind is sp.Pow and parts[0][0] >= 0:
+        return enclose(sp.exp(expr.exp * sp.log(expr.base), evaluate=False), ranges)
+    if kind in _INCREASING:
+        return float(_INCREASING[kind](parts[0][0])), float(_INCREASING[kind](parts[0][1]))
+    if kind in (sp.Abs, sp.cosh):
+        low, high = _size(parts[0])
+        return (low, high) if kind is sp.Abs else (float(np.cosh(low)), float(np.cosh(high)))
+    return {sp.sin: (-1.0, 1.0), sp.cos: (-1.0, 1.0), sp.Heaviside: (0.0, 1.0)}.get(kind, EVERYTHING)
+
+
+def tight(expr: Any, ranges: Mapping[Any, Interval]) -> Interval:
+    """The best of several ways to write the expression; in one symbol, also by pieces and by monotony."""
+    with np.errstate(all="ignore"):
+        found = [enclose(expr, ranges)]
+        if not expr.free_symbols or sp.count_ops(expr) > 60:
+            return found[0]
+        found.append(enclose(sp.factor(expr), ranges))
+        if len(expr.free_symbols) == 1:
+            (symbol,) = expr.free_symbols
+            found.append(_by_pieces(expr, symbol, ranges[symbol]))
+    return max(low for low, _ in found), min(high for _, high in found)
+
+
+def _by_pieces(expr: Any, symbol: Any, whole: Interval) -> Interval:
+    grid = np.sinh(np.linspace(-8, 8, 161))
+    cuts = [whole[0], *grid[(grid > whole[0]) & (grid < whole[1])].tolist(), whole[1]]
+    slope, pieces = sp.factor(expr.diff(symbol)), []
+    continuous = not expr.has(sp.Piecewise, sp.sign, sp.Heaviside)
+    for ends in pairwise(cuts):
+        low, high = enclose(slope, {symbol: ends})
+        values = (
+            [_value(expr, symbol, end) for end in ends]
+            if continuous and (low >= 0 or high <= 0)
+            else [math.nan]
+        )
+        has_pole = math.inf in (-low, high) and math.isfinite(ends[0] + ends[1])
+        pieces.append(
+            enclose(expr, {symbol: ends})
+            if has_pole or np.isnan(values).any()
+            else (min(values), max(values))
+        )
+    return min(low for low, _ in pieces), max(high for _, high in pieces)
+
+
+def _value(expr: Any, symbol: Any, at: float) -> float:
+    if math.isfinite(at):
+        low, high = enclose(expr, {symbol: (at, at)})
+        return low if low == high else math.nan
+    try:
+        return float(sp.limit(sp.nsimplify(expr, rational=True), symbol, sp.oo if at > 0 else -sp.oo))
+    except (TypeError, ValueError, NotImplementedError, sp.PoleError):
+        return math.nan

@@ -1,0 +1,66 @@
+"""For a large symmetric linear problem over a box: cheap gradient steps find the active set, Newton ends."""
+
+import math
+
+import numpy as np
+
+from cplex_model.algorithm import Iterate, Iterates
+from cplex_model.arrays import Array
+from cplex_model.clock import check_time
+from cplex_model.linalg.operators import diagonal_matrix, magnitude, scale
+from cplex_model.point import Point
+from cplex_model.reformulations import NaturalResidual
+
+ROUND = 25  # gradient steps between two looks at the active set
+
+
+def crash_steps(start: Point) -> Iterates:
+    problem = start.problem
+    if not (start.jacobian.diagonal() > 0).all():
+        return "the matrix is not positive definite"
+    point, steps = problem.at(problem.cone.project(start.x)), 0
+    if (problem.cone.bounds.has_lower | problem.cone.bounds.has_upper).any():
+        x, steps = _projected_gradient(point)
+        point = problem.at(x)
+    while point.is_finite:
+        current = NaturalResidual().of(point)
+        point = problem.at(point.x - current.solve(current.value))
+        yield Iterate(point, gradient_steps=steps)
+        steps = 0
+    return None
+
+
+def _projected_gradient(start: Point) -> tuple[Array, int]:
+    """Nesterov's method with restarts, on the step from `start`. Single precision is enough to tell the bounds."""
+    box, M, size = start.cone.bounds, start.jacobian, len(start.x)
+    lengths = 1 / magnitude(M, np.ones(size))  # by Gershgorin, short enough
+    unit = float(np.abs(lengths * start.natural_residual).max()) or 1.0
+    advance = (diagonal_matrix(np.ones(size)) - scale(lengths, M, np.ones(size))).astype(np.float32)
+    if (
+        len(np.unique(advance.indices - np.repeat(np.arange(size), np.diff(advance.indptr))))
+        <= 1.3 * advance.nnz / size
+    ):
+        advance = advance.todia()
+    pull, lower, upper = (
+        (v / unit).astype(np.float32) for v in (-lengths * start.F, box.lower - start.x, box.upper - start.x)
+    )
+    step, ahead = np.zeros((2, size), dtype=np.float32)
+    active, age, count, calm = np.zeros(size, dtype=bool), 0, 0, 0
+    while count < 6 * math.sqrt(size) and calm < 2:
+        check_time()
+        for k in range(ROUND):
+            new = advance @ ahead
+            new += pull
+            np.minimum(np.maximum(new, lower, out=new), upper, out=new)
+            age = 0 if k == 0 and (ahead - new) @ (new - step) > 0 else age + 1
+            ahead = np.subtract(new, step, out=step)
+            ahead *= age / (age + 3)
+            ahead += new
+            step = new
+        count += ROUND
+        before, active = active, (step == lower) | (step == upper)
+        calm = calm + 1 if np.count_nonzero(before != active) <= 1e-4 * size else 0
+    x = np.where(
+        step == lower, box.lower, np.where(step == upper, box.upper, start.x + unit * step.astype(float))
+    )
+    return x, count
