@@ -5,6 +5,7 @@ from pathlib import Path as _Path
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from .algorithm import Algorithm, Iterate, option
+from .bridges import pyomo_hook as _pyomo_hook
 from .cones import PSD, Box, Cone, Free, Nonnegative, SecondOrder
 from .errors import AlgorithmError, Error, FormatError, MissingExtraError, ModelError
 from .formats import read
@@ -17,6 +18,8 @@ from .result import Result, Status
 _root = _Path(__file__).resolve().parent.parent
 if (_root / "pyproject.toml").is_file() and (_root / "solvers").is_dir():
     __path__.append(str(_root))
+
+_pyomo_hook.install()
 
 __version__ = "0.1.0"
 
@@ -55,10 +58,10 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
+    from .bridges.pyomo_model import from_pyomo
     from .modeling.conditions import In
     from .modeling.functions import expm, logm, relaxation, sqrtm
     from .modeling.model import Model
-    from .pyomo_bridge import from_pyomo
     from .reformulations.constrained import ConstrainedEquation
     from .storage import load
 else:
@@ -68,7 +71,7 @@ else:
         "In": "modeling.conditions",
         "Model": "modeling.model",
         "expm": "modeling.functions",
-        "from_pyomo": "pyomo_bridge",
+        "from_pyomo": "bridges.pyomo_model",
         "load": "storage",
         "logm": "modeling.functions",
         "relaxation": "modeling.functions",

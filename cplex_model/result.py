@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -60,7 +61,7 @@ class Result:
     _multipliers: dict[str, Array] = field(default_factory=dict)
     _axes: dict[str, tuple[Axis | None, ...]] = field(default_factory=dict)
     _at_bound: dict[str, Array] = field(default_factory=dict)  # -1 at a lower bound, 1 at an upper one
-    _problem: Problem | None = None
+    _problem: Problem | Callable[[], Problem] | None = None
 
     @classmethod
     def of(cls, point: Point, **outcome: Any) -> Result:

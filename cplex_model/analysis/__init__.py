@@ -1,0 +1,1 @@
+"""Questions about a problem beyond one solve: properties, sensitivities, sweeps, several solutions."""

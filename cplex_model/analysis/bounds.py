@@ -128,7 +128,7 @@ class _Formula:
             )
             if not all(entry.is_Number and entry.is_finite for entry in ratios):
                 return False
-            if np.linalg.eigvalsh(np.array(ratios, dtype=float))[0] < -ROUNDING or not _is_regular(
+            if np.linalg.eigvalsh(np.array(ratios, dtype=float))[0] < -ROUNDING or not is_regular(
                 term, self.ranges
             ):
                 return False
@@ -137,7 +137,7 @@ class _Formula:
         return bool(np.linalg.eigvalsh(hessian)[-1] <= ROUNDING * max_norm(hessian))
 
 
-def _is_regular(term: Any, ranges: dict[Any, Interval]) -> bool:
+def is_regular(term: Any, ranges: dict[Any, Interval]) -> bool:
     """No pole splits the domain."""
     bases = (tight(power.base, ranges) for power in term.atoms(sp.Pow) if power.exp.is_negative)
     return all(low >= 0 or high <= 0 for low, high in bases) and not term.has(sp.tan)

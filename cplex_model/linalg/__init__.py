@@ -1,0 +1,1 @@
+"""Newton systems in dense, sparse, Schur and Krylov form, and the adapter to cvxpy."""

@@ -60,7 +60,7 @@ class NewtonMatrix:
         return add(self.A.matrix(), multiply(self.B.matrix(), shifted))
 
     @cached_property
-    def _direct(self) -> Solve:
+    def factored(self) -> Solve:
         if self.A.cone.box is not None and self.A.cone.size > SMALL and not isinstance(self.J, Operator):
             return self._free_block()
         return factorize(self._explicit)
@@ -72,12 +72,12 @@ class NewtonMatrix:
     def solve(self, rhs: Array, accuracy: float = 1e-10) -> Array:
         """`accuracy` is the relative residual at which GMRES may stop. Raises LinAlgError if singular."""
         solution = None
-        if self.prefers_krylov and "_direct" not in vars(self):
+        if self.prefers_krylov and "factored" not in vars(self):
             solution, converged = self._krylov.solve(rhs, accuracy)
             if not converged and len(rhs) <= DIRECT_UP_TO:
                 solution = None
         if solution is None:
-            solution = self._direct(rhs)
+            solution = self.factored(rhs)
         if not np.isfinite(solution).all():
             raise np.linalg.LinAlgError("the Newton matrix is singular")
         return solution

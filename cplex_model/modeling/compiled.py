@@ -21,11 +21,6 @@ from .conditions import Objective, Specification
 from .data import read_array, require_finite, start_array
 
 
-def compile_model(specification: Specification) -> "ModelProblem":
-    values = {parameter.name: parameter.value for parameter in specification.of_kind("parameter")}
-    return ModelProblem(Assembly(specification, values), values)
-
-
 class ModelProblem(Problem):
     def __init__(self, assembly: Assembly, values: dict[str, Matrix]) -> None:
         self.assembly, self.parameter_values = assembly, values
@@ -46,6 +41,13 @@ class ModelProblem(Problem):
         self._objectives = [self._evaluator(node) for _, node in assembly.programs.objectives]
         self._mark_program()
         self.start = self._declared_start(declared.default_start())
+
+    @classmethod
+    def of(cls, specification: Specification, values: dict[str, Matrix] | None = None) -> "ModelProblem":
+        values = values or {
+            parameter.name: parameter.value for parameter in specification.of_kind("parameter")
+        }
+        return cls(Assembly(specification, values), values)
 
     def _evaluator(self, node: Node, explicit: bool = False) -> Evaluator:
         return Evaluator(node, self.assembly.sources.unknowns, self.known, explicit)
@@ -70,7 +72,7 @@ class ModelProblem(Problem):
         return start
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuilt, (self.assembly.specification, self.parameter_values)
+        return ModelProblem.of, (self.assembly.specification, self.parameter_values)
 
     def _F(self, x: Array) -> Array:
         return self._graph.value(x)
@@ -130,7 +132,7 @@ class ModelProblem(Problem):
             problem, assembly = ModelProblem(self.assembly, values), self.assembly
             if np.array_equal(assembly.free_among(assembly.unpaired, problem.cone), assembly.open_rows):
                 return problem
-        return _rebuilt(self.assembly.specification, values)
+        return ModelProblem.of(self.assembly.specification, values)
 
     def formulas(self, numeric: bool = False) -> tuple[Array, Array, Array]:
         """Symbols for the unknowns, F in them, and the factor (1 or √2) that each has in the flat vector."""
@@ -165,7 +167,3 @@ class ModelProblem(Problem):
         except ModelError:
             return None
         return list(symbols), list(rows)
-
-
-def _rebuilt(specification: Specification, values: dict[str, Matrix]) -> ModelProblem:
-    return ModelProblem(Assembly(specification, values), values)

@@ -20,7 +20,7 @@ from ..errors import ModelError
 from ..naming import Axis
 from ..problem import Solvable
 from ..result import Result
-from .compiled import ModelProblem, compile_model
+from .compiled import ModelProblem
 from .conditions import Condition, Equation, In, Objective, Specification
 from .data import read_array
 from .layout import axes_of, dimensions_of
@@ -161,7 +161,7 @@ class Model(Solvable):
             if state.problem is None:
                 own = state.specification
                 snapshot = Specification(dict(own.declarations), list(own.statements), set(own.names))
-                state.problem = compile_model(snapshot)
+                state.problem = ModelProblem.of(snapshot)
             return state.problem
 
     def jacobian(self) -> Any:

@@ -1,0 +1,1 @@
+"""Ways in from other modelling tools."""

@@ -1,0 +1,41 @@
+"""Makes SolverFactory("cplex_model") known whichever of the two packages is imported first.
+
+Pyomo looks for no entry points, and importing it for every user would cost half a second.
+"""
+
+import importlib
+import importlib.util
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+TRIGGER = "pyomo.environ"
+
+
+def _register() -> None:
+    importlib.import_module(f"{__package__}.pyomo_solver")
+
+
+class _AfterPyomo:
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name != TRIGGER:
+            return None
+        sys.meta_path.remove(self)
+        spec = importlib.util.find_spec(name)
+        if spec is not None and spec.loader is not None:
+            execute = spec.loader.exec_module
+
+            def execute_then_register(module: ModuleType) -> None:
+                execute(module)
+                _register()
+
+            spec.loader.exec_module = execute_then_register  # type: ignore[method-assign]
+        return spec
+
+
+def install() -> None:
+    if TRIGGER in sys.modules:
+        _register()
+    else:
+        sys.meta_path.insert(0, _AfterPyomo())
