@@ -129,7 +129,7 @@ def _solve(program: Any, unknown: Any, solver: str) -> tuple[Array, float]:
 
     clock.check_time()
     try:
-        data, chain, inverse = program.get_problem_data(solver)
+        data, chain, inverse = program.get_problem_data(solver, solver_opts=_settings(solver))
         clock.check_time()
         raw = chain.solve_via_data(program, data, solver_opts=_settings(solver))
         solution = chain.invert(raw, inverse)
