@@ -6,13 +6,17 @@ there is no solution, whether or not F is monotone.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from .arrays import Array, max_norm
-from .linalg.operators import magnitude
+from .cones import Box, Cone, Product
+from .linalg.operators import dense, magnitude
 from .problem import Problem
+
+PURIFIED_UP_TO = 400  # unknowns
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ def certify(problem: Problem, ray: Array) -> Certificate | None:
         if not side.any():
             continue
         if problem.is_affine:
-            for candidate in _cleaned(problem, side):
+            for candidate in chain(_cleaned(problem, side), _purified(problem, side)):
                 bound = _affine_bound(problem, candidate)
                 if bound is not None:
                     return Certificate(candidate, bound, kind)
@@ -65,6 +69,35 @@ def _cleaned(problem: Problem, ray: Array) -> Iterator[Array]:
         if (count := np.count_nonzero(sizes > noise)) != kept:
             kept = count
             yield np.where(sizes > noise, ray, 0.0)
+
+
+def _purified(problem: Problem, ray: Array) -> Iterator[Array]:
+    """Where M has a symmetric part, an interior method finds half the digits of a ray. Gauss-Newton adds the rest."""
+    cone, origin = problem.cone, problem.at(np.zeros(problem.size))
+    if problem.size > PURIFIED_UP_TO or not origin.F @ ray:
+        return
+    M, u = dense(origin.jacobian), ray / max_norm(ray)
+    moving = ray != 0 if problem.program is not None else np.ones(len(u), dtype=bool)
+    sizes = cone.blockwise(np.maximum, np.abs(M).sum(axis=0)) + 1e-300
+    for _ in range(8):
+        slope = M.T @ u / sizes
+        errors = np.concatenate([cone.project_recession(slope), u - cone.project_recession(u), [0.0]])
+        if not 0 < max_norm(errors) < 1e-4:
+            return
+        rows = [_derivative(cone, slope) @ (M / sizes).T, np.eye(len(u)) - _derivative(cone, u), u[None]]
+        u[moving] -= np.linalg.lstsq(np.vstack(rows)[:, moving], errors, rcond=1e-11)[0]
+        yield from _cleaned(problem, u)
+
+
+def _derivative(cone: Product, v: Array) -> Array:
+    """Of the projection on the directions in which the cone is unbounded."""
+
+    def of_part(part: Cone, piece: Array, columns: Array) -> Array:
+        if isinstance(part, Box):
+            return columns * (part.project_recession(piece + (piece == 0)) != 0)
+        return part.lowner_derivative(lambda t: np.maximum(t, 0), lambda t: 1.0 * (t >= 0), piece)(columns)
+
+    return cone.each(of_part, v, np.eye(cone.size))
 
 
 def _affine_bound(problem: Problem, ray: Array) -> float | None:

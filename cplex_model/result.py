@@ -104,9 +104,9 @@ class Result:
     def __getitem__(self, name: Any) -> Any:
         return _look_up(self._values, name, "variable or condition")
 
-    def multiplier(self, name: str) -> Any:
-        """A named constraint's multiplier: in the constraint's cone, or for Eq(a, b) the optimum's slope in b."""
-        return _look_up(self._multipliers, name, "constraint")
+    def multiplier(self, name: str | int) -> Any:
+        """By name, or by position in a list. For Eq(a, b) it is the slope of the optimum in b."""
+        return _look_up(self._multipliers, f"constraint {name}" if type(name) is int else name, "constraint")
 
     def sensitivity(self, name: str, wrt: str) -> Any:
         """The derivative of a variable with respect to a parameter: the shape of the one, then of the other."""

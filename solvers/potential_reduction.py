@@ -50,7 +50,7 @@ class PotentialReduction(Algorithm):
             return (yield from self.reduce(problem, start))
         path, variant = Path(problem, start), self._variant(problem)
         pair, cone = path.start(), path.cone
-        z, y, equation = pair.point.x, pair.y, None
+        z, y = pair.point.x, pair.y
         form = FreeVariables(path.form) if variant == "program" else path.form
         if isinstance(form, FreeVariables):
             z = np.concatenate([z, z[form.own]])
@@ -79,7 +79,8 @@ class PotentialReduction(Algorithm):
         while True:
             change = self.sigma * (a @ point.F) / (a @ a or 1.0) * a - point.F
             d = equation.newton_step(point, change)  # step 1, (3)
-            slope, length = min(equation.slope(point.F, change), 0.0), 1.0
+            slope = min(equation.slope(point.F, change), 0.0)
+            length = 1.0 if equation.admits_full_step else self.rho
             while True:  # step 2
                 trial = equation.at(point.x + length * d)
                 value = equation.merit(trial)

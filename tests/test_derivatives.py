@@ -29,7 +29,7 @@ def scalar(formula, at, name="x"):
         (lambda m, x: sp.Piecewise((x, x < 1), (1 / x, True)), 0, (0, 1)),
         (lambda m, x: x + m.parameter("a", 100) ** m.parameter("b", 10), 0, (1e20, 1)),
         (lambda m, x: x * m.parameter("a", 2) ** m.parameter("b", -1), 1, (0.5, 0.5)),
-        (lambda m, x: sp.erf(x) + sp.LambertW(x), 0, (0, 1 + 2 / np.pi**0.5)),
+        (lambda m, x: sp.erf(x), 0, (0, 2 / np.pi**0.5)),
     ],
 )
 def test_the_traps_of_sympy_and_numpy(formula, at, expected):

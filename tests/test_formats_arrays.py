@@ -219,7 +219,7 @@ def test_hdf5_stays_inside_its_file(tmp_path, way):
         ("absent.npz", None, "cannot be opened"),
         ("book.xlsx", b"PK", "unknown kind of file"),
         ("empty.cbf", b"", "empty"),
-        ("cut.csv.gz", gzip.compress(b"1,2\n")[:-6], "damaged gzip"),
+        ("cut.csv.gz", gzip.compress(b"1,2\n", mtime=0)[:-6], "damaged gzip"),
         ("octave.mat", b"# Created by Octave\n", "-v7"),
         ("text.hdf5", b"1,2\n", "not an HDF5 file"),
     ],

@@ -17,9 +17,17 @@ _INCREASING = {sp.exp: np.exp, sp.atan: np.arctan, sp.tanh: np.tanh, sp.sinh: np
 _INCREASING |= {sp.erf: erf, sp.sign: np.sign, sp.log: lambda t: np.log(max(t, 0.0))}  # type: ignore[dict-item]
 
 
+def _kept(value: float, is_finite: bool = True) -> Interval:
+    """Around a value that is known not to be zero, and that may have underflowed or overflowed."""
+    if is_finite and not 1e-300 < abs(value) < 1e300:
+        ends = (0.0, 1e-300) if abs(value) < 1 else (1e300, math.inf)
+        return ends if math.copysign(1, value) > 0 else (-ends[1], -ends[0])
+    return value, value
+
+
 def _product(a: Interval, b: Interval) -> Interval:
-    corners = [0.0 if not (s and t) else s * t for s in a for t in b]
-    return min(corners), max(corners)
+    corners = [_kept(s * t, math.isfinite(s + t)) if s and t else (0.0, 0.0) for s in a for t in b]
+    return min(low for low, _ in corners), max(high for _, high in corners)
 
 
 def _size(a: Interval) -> Interval:
@@ -34,15 +42,15 @@ def _power(base: Interval, exponent: float) -> Interval:
         base = _size(base)
     elif exponent < 0 and base[0] < 0 <= base[1]:
         return EVERYTHING
-    low, high = sorted(float(np.float64(end + 0.0) ** exponent) for end in base)
-    return low, high
+    ends = [_kept(float(np.float64(end + 0.0) ** exponent), 0 < abs(end) < math.inf) for end in base]
+    return min(low for low, _ in ends), max(high for _, high in ends)
 
 
 def enclose(expr: Any, ranges: Mapping[Any, Interval]) -> Interval:
     if expr in ranges:
         return ranges[expr]
     if expr.is_number and expr.is_real:
-        return float(expr), float(expr)
+        return _kept(float(expr), expr != 0)
     if isinstance(expr, sp.Piecewise):
         branches = [enclose(value, ranges) for value, _ in expr.args]
         return min(low for low, _ in branches), max(high for _, high in branches)
@@ -58,7 +66,10 @@ def enclose(expr: Any, ranges: Mapping[Any, Interval]) -> Interval:
     if kind is sp.Pow and parts[0][0] >= 0:
         return enclose(sp.exp(expr.exp * sp.log(expr.base), evaluate=False), ranges)
     if kind in _INCREASING:
-        return float(_INCREASING[kind](parts[0][0])), float(_INCREASING[kind](parts[0][1]))
+        low, high = (
+            _kept(float(_INCREASING[kind](end)), kind is sp.exp and math.isfinite(end)) for end in parts[0]
+        )
+        return low[0], high[1]
     if kind in (sp.Abs, sp.cosh):
         low, high = _size(parts[0])
         return (low, high) if kind is sp.Abs else (float(np.cosh(low)), float(np.cosh(high)))

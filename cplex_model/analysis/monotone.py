@@ -1,6 +1,7 @@
 """Looking for a direction d with ⟨d, F'(x) d⟩ < 0, which shows that F is not monotone."""
 
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.linalg
@@ -16,7 +17,10 @@ from ..problem import Problem
 from ..problems.scaled import balance
 
 DENSE_UP_TO = 1_000
+EXAMINED_UP_TO = 100_000  # unknowns; a larger problem is taken to be monotone when an algorithm asks
 NOISE = 1e-10  # of an eigenvalue, once the entries are about 1
+
+_refutations: "WeakKeyDictionary[Problem, str | None]" = WeakKeyDictionary()
 
 
 def sample_points(problem: Problem, count: int, spread: float = 1.0) -> Iterator[Point]:
@@ -87,8 +91,14 @@ def least_curvature(problem: Problem, J: Matrix, on_equations: bool = False) -> 
 
 def refutation(problem: Problem) -> str | None:
     """Why the problem is not monotone even where its equations hold, if a few points show it."""
-    if problem.is_linear_program:
+    if problem.is_linear_program or problem.size > EXAMINED_UP_TO:
         return None
+    if problem not in _refutations:
+        _refutations[problem] = _refutation(problem)
+    return _refutations[problem]
+
+
+def _refutation(problem: Problem) -> str | None:
     count = 1 if problem.is_affine or problem.size > 300 else 8
     for point in sample_points(problem, count):
         try:

@@ -196,6 +196,10 @@ class MatrixFunction(_OfSquare):
         return np.where((values < 0) & (values > -noise), 0.0, values), vectors
 
     def _unsymmetric(self, matrix: Array) -> Array:
+        if self.function != "expm":
+            values = np.linalg.eigvals(matrix)
+            if ((values.real <= 0) & (np.abs(values.imag) <= 1e-12 * max_norm(values))).any():
+                raise np.linalg.LinAlgError("an eigenvalue is outside the domain")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:

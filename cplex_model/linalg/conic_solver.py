@@ -52,7 +52,7 @@ def cone_least_squares(J: Matrix, r: Array, damping: float, cone: Product, x: Ar
     scaled = cp.Variable(cone.size)  # d / size
     constraints: list[Any] = []
     residual = cp.hstack([r / size + _times(J, scaled, constraints), math.sqrt(damping) * scaled])
-    _keep_in_cone(cone, x / size, scaled, constraints)
+    _keep_in_cone(cone, x / size, size, scaled, constraints)
     answer, claimed = _solve(cp.Problem(cp.Minimize(cp.norm(residual)), constraints), scaled, solver)
 
     d = cone.project(x + size * answer) - x
@@ -80,8 +80,8 @@ def _times(matrix: Matrix, vector: Any, constraints: list[Any]) -> Any:
     return (dense(matrix) if is_matrix_free(matrix) else matrix) @ vector
 
 
-def _keep_in_cone(cone: Product, x: Array, d: Any, constraints: list[Any]) -> None:
-    """x + d in the cone, seen through the automorphism Q_p with p = (x + e)^-½.
+def _keep_in_cone(cone: Product, x: Array, unit: float, d: Any, constraints: list[Any]) -> None:
+    """x + d in the cone, both in units of `unit`, seen through the automorphism Q_p with p = (x + e)^-½.
 
     Near a solution x is many orders larger than d, and the solver's relative tolerance would swamp d.
     After the scaling every eigenvalue of x lies between 0 and 1.
@@ -94,8 +94,8 @@ def _keep_in_cone(cone: Product, x: Array, d: Any, constraints: list[Any]) -> No
         places = np.arange(cone.size)[at]
         if isinstance(part, Box):
             for finite, room, sign in (
-                (part.has_lower, x[at] - part.lower, 1),
-                (part.has_upper, part.upper - x[at], -1),
+                (part.has_lower, x[at] - part.lower / unit, 1),
+                (part.has_upper, part.upper / unit - x[at], -1),
             ):
                 sided = finite & ~part.fixed
                 if sided.any():

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import lapack, qr, solve_triangular
 
 from ..arrays import Array, Matrix, as_positions, max_norm
 from ..clock import check_time
@@ -20,6 +20,8 @@ from .factor import Solve, factorize
 from .interior import Direction
 from .operators import require_dense
 from .schur import BlockSchur
+
+ORTHOGONAL_UP_TO = 2_000_000  # entries of Wᵀ A
 
 Contribution = Callable[[PartScaling, Array], None]
 
@@ -81,8 +83,13 @@ class SchurStructure:
         self.contributions = [_contribution(part, self.A[at]) for part, at in paired.parts]
         self.used = [np.flatnonzero(np.diff(self.A.indptr)[at]) for _, at in paired.parts]
         self.slot = np.cumsum(~side) - 1
+        fits = paired.size * len(self.kept) <= ORTHOGONAL_UP_TO and paired.size >= len(self.kept) > 0
+        self.may_orthogonalize = fits and self.eliminated.all() and not len(self.equations)
+        self.has_lost_digits = False
 
     def __call__(self, scaling: Scaling) -> "SchurSystem":
+        if self.has_lost_digits and self.may_orthogonalize:
+            return OrthogonalSystem(self, scaling)
         S = np.zeros((len(self.kept),) * 2)
         for add, part, (cone, at) in zip(self.contributions, scaling.parts, self.paired.parts):
             stays = ~cone.split(self.eliminated[at])[:, 0]
@@ -130,9 +137,15 @@ class SchurSystem:
         if self._pulled[0] is not residual:  # predictor and corrector share it
             self._pulled = (residual, self.scaling.each("pull", residual[:paired] * own.eliminated))
         direction = self._once(target, residual, self._pulled[1], rough)
-        return direction if rough else self._refined(direction, residual)
+        if rough:
+            return direction
+        direction, is_accurate = self._refined(direction, residual)
+        if is_accurate or own.has_lost_digits:
+            return direction
+        own.has_lost_digits = True
+        return own(self.scaling).solve(target, residual) if own.may_orthogonalize else direction
 
-    def _refined(self, direction: Direction, residual: Array) -> Direction:
+    def _refined(self, direction: Direction, residual: Array) -> tuple[Direction, bool]:
         """Minimal-residual refinement, which goes on working where the Schur complement has lost all digits."""
         error, zero = self._error(direction, residual), np.zeros(len(direction.y))
         goal = max(1e-3 * max_norm(residual[self.structure.kept]), 1e-6 * min(self.scaling.mu, 1e-4), 1e-14)
@@ -149,7 +162,7 @@ class SchurSystem:
                 break
             direction, error = better, left
             corrections.append((step, image))
-        return direction
+        return direction, max_norm(error) <= max(500 * goal, 1e-11)
 
     def _error(self, direction: Direction, residual: Array) -> Array:
         error = self.structure.J @ direction.x + residual
@@ -180,3 +193,26 @@ class SchurSystem:
         if not rough:
             dx[:paired] += scaling.each("expand", scaled_x * gone)
         return Direction(dx, dy, scaled_x, target - scaled_x)
+
+
+class OrthogonalSystem(SchurSystem):
+    """By a QR factorization of Wᵀ A, whose condition is the root of that of the Schur complement."""
+
+    def __init__(self, structure: SchurStructure, scaling: Scaling) -> None:
+        super().__init__(structure, scaling, lambda rhs: rhs)
+        scaled = scaling.each("pull", structure.At.toarray()).T
+        damping = np.diag(1e-14 * np.linalg.norm(scaled, axis=0) + 1e-150)
+        Q, self._R = qr(np.vstack([scaled, damping]), mode="economic", check_finite=False)
+        self._Q = Q[: len(scaled)]
+
+    def _once(self, target: Array, residual: Array, pulled: Array, rough: bool) -> Direction:
+        own, dx = self.structure, np.zeros(len(residual))
+        half = (target - pulled) @ self._Q - solve_triangular(
+            self._R, residual[own.kept], "T", check_finite=False
+        )
+        scaled_x = target - pulled - self._Q @ half
+        dx[own.kept] = solve_triangular(self._R, half, check_finite=False)
+        dx[: len(target)] = self.scaling.each("expand", scaled_x)
+        if not np.isfinite(dx).all():
+            raise np.linalg.LinAlgError("the constraints are dependent")
+        return Direction(dx, own.A @ dx[own.kept] + residual[: len(target)], scaled_x, target - scaled_x)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Matrix, as_floats
+from ..cones.base import checked_shape
 from ..errors import ModelError, nearest
 from ..linalg.operators import dense
 from ..naming import Axis, Quantity
@@ -20,6 +21,8 @@ def _is_pandas(value: Any) -> bool:
 
 def read_array(value: Any, what: str, shape: tuple[int, ...] | None = None, axes: Axes = ()) -> Matrix:
     """Floats of the given shape, if there is one. A single number fills it. Infinity is let through."""
+    if shape is not None and not sparse.issparse(value):
+        checked_shape(shape)
     if any(axes) and (isinstance(value, Mapping) or _is_pandas(value)):
         assert shape is not None
         return _by_label(value, what, shape, axes)

@@ -39,7 +39,7 @@ class Programs:
             try:
                 seeds += self._constraint(name, constraint, program)
             except ModelError as error:
-                raise ModelError(f"constraint {name!r}: {error}") from None
+                raise ModelError(f"{name}: {error}") from None
         wanted = np.zeros(assembly.layout.size, dtype=bool)
         wanted[chosen] = True
         for term in gradient(seeds, assembly.sources.unknowns):  # type: ignore[arg-type]
@@ -103,7 +103,7 @@ class Programs:
         cone = PSD(squeezed(shown.shape)[-1]) if is_symmetric else cone
         multiplier = assembly.layout.append(name, cone, shown.shape, shown.axes)
         multiplier.released = is_symmetric
-        assembly.fill_block(multiplier, rows, f"constraint {name!r}")
+        assembly.fill_block(multiplier, rows, f"the constraint {name!r}")
         assembly.names.multipliers[name] = assembly.names.conditions[name] = multiplier.quantity
         self.multipliers.append(multiplier.at)
         if slack is not None:

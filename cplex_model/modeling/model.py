@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..cones import Cone, Free, Product
+from ..cones import Cone, Product
+from ..cones.base import length_of
 from ..errors import ModelError
 from ..naming import Axis
 from ..problem import Solvable
@@ -111,7 +112,7 @@ class Model(Solvable):
     def parameter(self, name: str, value: Any, over: Any = None) -> Any:
         """A symbol with data. With `over`, an index or a tuple of them, a dict or table is matched by label."""
         dimensions = () if over is None else tuple(over) if isinstance(over, tuple | list) else (over,)
-        shape, axes = None if over is None else Free(*dimensions).shape, axes_of(dimensions)
+        shape, axes = None if over is None else tuple(map(length_of, dimensions)), axes_of(dimensions)
         data = read_array(value, f"the parameter {name}", shape, axes)
         return self._declare(Declaration("parameter", name, data.shape, axes or (None,) * data.ndim, data))
 
@@ -149,7 +150,7 @@ class Model(Solvable):
         if not isinstance(subject_to, Mapping):
             listed = [subject_to] if isinstance(subject_to, sp.Basic | In | bool) else subject_to
             earlier = sum(len(s.constraints) for s in specification.statements if isinstance(s, Objective))
-            subject_to = {str(k): constraint for k, constraint in enumerate(listed, earlier)}
+            subject_to = {f"constraint {k}": constraint for k, constraint in enumerate(listed, earlier)}
         constraints = {specification.claim(key): constraint for key, constraint in subject_to.items()}
         over = None if over is None else _frozen(over) if not isinstance(over, sp.Basic) else [over]
         specification.statements.append(Objective(self._claim(name), _origin(), f, sign, over, constraints))

@@ -41,6 +41,8 @@ class Operand:
             return cls(value, value.declaration.shape, ())
         if isinstance(value, sp.Sum) and is_matrix(value.function):
             value = written_out(value.function).applyfunc(lambda entry: sp.Sum(entry, *value.limits))
+        if isinstance(value, sp.Function) and any(is_matrix(a) and a.shape != (1, 1) for a in value.args):
+            raise ModelError(f"{value} takes a scalar; for each entry use applyfunc, or see cm.expm")
         if not is_matrix(value):
             return cls._listed([value], ())
         shape = squeezed([int(n) for n in value.shape])

@@ -23,6 +23,7 @@ class ConstrainedEquation(FunctionProblem):
     """
 
     measures_natural_residual = False
+    admits_full_step = True
 
     def __init__(
         self,

@@ -104,6 +104,9 @@ class ProgramEquation(ImplicitEquation):
     """(25), with the potential (32). Here x is the multiplier U, y is V, and G is -F."""
 
     least_zeta = 1.5
+    admits_full_step = (
+        False  # it takes B to the boundary, where only rounding could keep the potential finite
+    )
     barriers = 2
 
     def __init__(self, form: "FreeVariables", paired: Product, z: Array, y: Array, zeta_ratio: float) -> None:
