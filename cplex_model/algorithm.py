@@ -80,9 +80,7 @@ def _check_option(what: str, value: Any, rule: Mapping[str, Any], whole: bool) -
         if not isinstance(value, str) or value not in rule["choices"]:
             listed = ", ".join(rule["choices"])
             hint = nearest(value, rule["choices"])
-            raise AlgorithmError(
-                f"{what} cannot be {value!r}; {hint}" + (f" ({listed})" * hint.endswith("?"))
-            )
+            raise AlgorithmError(f"{what} cannot be {value!r}; {hint}" + (f" ({listed})" * hint.endswith("?")))
         return
     if isinstance(value, bool) or not isinstance(value, numbers.Integral if whole else numbers.Real):
         raise AlgorithmError(f"{what} must be a {'whole ' * whole}number, not {value!r}")

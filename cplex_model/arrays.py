@@ -20,7 +20,7 @@ def as_floats(value: Any, what: str, *, infinite: bool = False) -> Matrix:
         source = value if sparse.issparse(value) else np.asarray(value)
         if source.dtype.kind in "cUSMm":
             raise TypeError(f"it holds {'complex numbers' if source.dtype.kind == 'c' else 'text or dates'}")
-        numbers = source.astype(float)
+        numbers: Matrix = source.astype(float)
     except (TypeError, ValueError, OverflowError) as error:
         raise ModelError(f"{what} must be an array of real numbers: {error}") from None
     if sparse.issparse(numbers) and numbers.ndim == 1:

@@ -66,7 +66,7 @@ def _cleaned(problem: Problem, ray: Array) -> Iterator[Array]:
     ray = ray / max_norm(ray)
     sizes, kept = problem.cone.blockwise(np.maximum, np.abs(ray)), -1
     for noise in (0.0, 1e-13, 1e-10, 1e-7, 1e-4, 1e-2):
-        if (count := np.count_nonzero(sizes > noise)) != kept:
+        if (count := int(np.count_nonzero(sizes > noise))) != kept:
             kept = count
             yield np.where(sizes > noise, ray, 0.0)
 

@@ -32,22 +32,14 @@ def _parser() -> argparse.ArgumentParser:
         add = command.add_argument
         if run is not list_:
             add("target", metavar="TARGET", help="a library model, file.py, file.py:Class or a data file")
-            add(
-                "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter, or NAME[LABEL]"
-            )
+            add("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter, or NAME[LABEL]")
         if run in (solve, sweep):
             add("-a", "--algorithm", default="auto", help="see `cplex-model list`")
             add("-o", "--option", action="append", default=[], metavar="NAME=VALUE", help="of the algorithm")
         if run in (solve, sweep, compare):
             add("--tol", type=float, metavar="T", help="1e-8, or 1e-7 for a linear conic program")
             add("--max-iterations", type=int, metavar="N")
-            add(
-                "--time-limit",
-                type=float,
-                metavar="S",
-                default=60.0 if run is compare else None,
-                help="of each solve",
-            )
+            add("--time-limit", type=float, metavar="S", default=60.0 if run is compare else None, help="of each solve")
         if run in (solve, compare):
             add("--plot", metavar="FILE", help="draw the residual by iteration")
             add("--json", action="store_true", help="print JSON and nothing else")
@@ -110,9 +102,7 @@ def solve(arguments: argparse.Namespace) -> int:
     if arguments.json:
         fields = ("status", "message", "algorithm", "residual", "iterations", "seconds", "objective", "x")
         proof = result.certificate and vars(result.certificate)
-        _print_json(
-            {key: getattr(result, key) for key in fields} | {"certificate": proof, "values": result._values}
-        )
+        _print_json({key: getattr(result, key) for key in fields} | {"certificate": proof, "values": result._values})
     elif not verbose:
         print(result)
     if arguments.output:
@@ -136,9 +126,7 @@ def compare(arguments: argparse.Namespace) -> int:
     """run every algorithm that applies, side by side"""
     problem, results, refusals = _problem(arguments), {}, {}
     say = (lambda _: None) if arguments.json else lambda line: print(line, flush=True)
-    say(
-        f"{'algorithm':<25}{'status':<18}{'iterations':>10}{'evaluations':>13}{'residual':>10}{'seconds':>10}"
-    )
+    say(f"{'algorithm':<25}{'status':<18}{'iterations':>10}{'evaluations':>13}{'residual':>10}{'seconds':>10}")
     for name in registry.algorithms():
         try:
             if reason := registry.make_algorithm(name, {}).refusal(problem):
@@ -149,9 +137,7 @@ def compare(arguments: argparse.Namespace) -> int:
                 raise
             refusals[name] = str(error)
             continue
-        numbers = (
-            f"{result.iterations:>10}{result.evaluations:>13}{result.residual:>10.1e}{result.seconds:>10.3f}"
-        )
+        numbers = f"{result.iterations:>10}{result.evaluations:>13}{result.residual:>10.1e}{result.seconds:>10.3f}"
         say(f"{name:<25}{result.status:<18}{numbers}")
         if result.status == "interrupted":
             break
@@ -179,8 +165,7 @@ def sweep(arguments: argparse.Namespace) -> int:
     for key in rows[0].cells:
         if parameter_of(problem, key) is None and key.lower() not in ("", "case", "name", "scenario", "id"):
             raise FormatError(
-                f"the column {key!r} is no parameter; {nearest(key, problem.parameter_values)}",
-                arguments.cases,
+                f"the column {key!r} is no parameter; {nearest(key, problem.parameter_values)}", arguments.cases
             )
     cases = []
     for row in rows:
@@ -221,10 +206,7 @@ def _opened(path: str) -> Any:
 def list_(arguments: argparse.Namespace) -> int:
     """list the library's models and the algorithms"""
     models = importlib.import_module("cplex_model.models")
-    sections = (
-        ("Models", models.names(), models.get),
-        ("Algorithms", registry.algorithms(), registry.algorithm_class),
-    )
+    sections = (("Models", models.names(), models.get), ("Algorithms", registry.algorithms(), registry.algorithm_class))
     for title, names, find in sections:
         print(title)
         for name in names:

@@ -65,9 +65,7 @@ class Names:
         return _find([*self.variables.values(), *self.other_columns], position) or f"x[{position}]"
 
     def row(self, position: int) -> str:
-        return (
-            _find([*self.conditions.values(), *self.other_rows], position) or f"F of {self.column(position)}"
-        )
+        return _find([*self.conditions.values(), *self.other_rows], position) or f"F of {self.column(position)}"
 
 
 def _find(quantities: Any, position: int) -> str | None:

@@ -199,9 +199,7 @@ class Problem(Solvable):
         if isinstance(start, Result):
             shared = {name: start[name] for name in start.variables if name in self.names.variables}
             if not shared:
-                raise ModelError(
-                    f"the start is a result of another model: it has {', '.join(start.variables)}"
-                )
+                raise ModelError(f"the start is a result of another model: it has {', '.join(start.variables)}")
             if len(start.state) == self.size and start.variables == tuple(self.names.variables):
                 return start.state.copy()
             start = shared
@@ -209,9 +207,7 @@ class Problem(Solvable):
             x = self.start.copy()
             for name, value in start.items():
                 if name not in self.names.variables:
-                    raise ModelError(
-                        f"start: unknown variable {name!r}; {nearest(name, self.names.variables)}"
-                    )
+                    raise ModelError(f"start: unknown variable {name!r}; {nearest(name, self.names.variables)}")
                 self._write_start(x, name, value)
             return x
         return self._flat_start(dense(as_floats(start, "the start")))

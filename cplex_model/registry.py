@@ -76,6 +76,4 @@ def require_applicable(algorithm: Algorithm, problem: Problem) -> None:
     reason = algorithm.refusal(problem)
     if reason:
         able = [name for name in _solvers().BUILT_IN if not algorithm_class(name)().refusal(problem)]
-        raise AlgorithmError(
-            f"{algorithm.name} cannot take this problem: {reason}. These can: {', '.join(able)}"
-        )
+        raise AlgorithmError(f"{algorithm.name} cannot take this problem: {reason}. These can: {', '.join(able)}")

@@ -46,12 +46,7 @@ def _largest(sizes: Any, count: int = 3) -> list[int]:
 
 
 def explain(
-    status: Status,
-    point: Point,
-    tol: float,
-    reason: str | None,
-    history: list[Record],
-    certificate: Certificate | None,
+    status: Status, point: Point, tol: float, reason: str | None, history: list[Record], certificate: Certificate | None
 ) -> str:
     names = point.problem.names
     ran = list(dict.fromkeys(record["algorithm"] for record in history if "algorithm" in record))
@@ -78,6 +73,4 @@ def explain(
     if status != Status.STALLED and reason:
         head += f", and {reason}"
     rows = ", ".join(f"{names.row(k)} ({errors[k]:.1e})" for k in _largest(errors)) or "none"
-    return (
-        f"{head}. The best residual is {point.residual:.1e}; worst rows: {rows}.{route} {NEXT_STEP[status]}"
-    )
+    return f"{head}. The best residual is {point.residual:.1e}; worst rows: {rows}.{route} {NEXT_STEP[status]}"

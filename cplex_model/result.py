@@ -158,8 +158,7 @@ class Result:
         side = side if side.shape == value.shape else np.zeros(value.shape, dtype=int)
         notes = {-1: "  (at its lower bound)", 0: "", 1: "  (at its upper bound)"}
         return [
-            f"{entry_name(name, axes, at)} = {value[at]:.8g}{notes[int(side[at])]}"
-            for at in np.ndindex(value.shape)
+            f"{entry_name(name, axes, at)} = {value[at]:.8g}{notes[int(side[at])]}" for at in np.ndindex(value.shape)
         ]
 
 

@@ -56,11 +56,7 @@ def kind_of(path: str | os.PathLike[str]) -> str:
 def as_text_cell(text: Any) -> str:
     """A spreadsheet would run a cell that starts like a formula; an apostrophe keeps it text."""
     text = str(text)
-    return (
-        "'" + text
-        if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-        else text
-    )
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
 
 
 def jsonable(value: Any, nonfinite: Any = str) -> Any:
@@ -88,9 +84,7 @@ def _describe(result: Result) -> tuple[dict[str, Any], dict[str, dict[str, Array
     description |= {key: getattr(result, key) for key in (*_PLAIN, "iterations", "variables", "history")}
     description["certificate"] = certificate and {"bound": certificate.bound, "kind": certificate.kind}
     description["axes"] = result._axes
-    description["shapes"] = {
-        group: {name: a.shape for name, a in own.items()} for group, own in arrays.items()
-    }
+    description["shapes"] = {group: {name: a.shape for name, a in own.items()} for group, own in arrays.items()}
     return jsonable(description), arrays
 
 
@@ -101,9 +95,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
             flat = arrays.pop("flat")
             file.write(json.dumps(description | jsonable(flat | arrays)).encode())
         elif kind == ".npz":
-            named = {
-                _member(group, name): array for group, own in arrays.items() for name, array in own.items()
-            }
+            named = {_member(group, name): array for group, own in arrays.items() for name, array in own.items()}
             np.savez_compressed(file, description=json.dumps(description), **named)  # type: ignore[arg-type]
         else:
             file.write(_as_csv(result, description, arrays).encode())
@@ -141,9 +133,7 @@ def load(path: str | os.PathLike[str]) -> Result:
             if description["version"] > VERSION:
                 raise FormatError(f"format version {description['version']} needs a newer cplex-model")
             arrays = {
-                group: {
-                    name: np.array(lookup(group, name), float).reshape(shape) for name, shape in own.items()
-                }
+                group: {name: np.array(lookup(group, name), float).reshape(shape) for name, shape in own.items()}
                 for group, own in description["shapes"].items()
             }
             return _result(description, arrays)

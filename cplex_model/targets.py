@@ -32,9 +32,7 @@ def parse_settings(settings: list[str], flag: str) -> dict[str, Any]:
     for setting in settings:
         if "=" not in setting:
             raise Error(f"{flag} takes name=value, not {setting!r}")
-    return {
-        name.strip(): parse_value(value.strip()) for name, _, value in (s.partition("=") for s in settings)
-    }
+    return {name.strip(): parse_value(value.strip()) for name, _, value in (s.partition("=") for s in settings)}
 
 
 def load_target(target: str, settings: Mapping[str, Any]) -> Problem:
@@ -47,9 +45,7 @@ def load_target(target: str, settings: Mapping[str, Any]) -> Problem:
         except Error:
             raise
         except (Exception, SystemExit) as error:
-            lines = [
-                frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == path
-            ]
+            lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == path]
             line = lines[-1] if lines else getattr(error, "lineno", None)
             raise FormatError(f"{type(error).__name__}: {error}", path, line) from None
     elif "." in target or Path(target).is_file():
@@ -86,9 +82,7 @@ def _from_script(path: Path, member: str) -> Any:
     content = runpy.run_path(str(path), run_name="cplex_model_script")
     instances = {name: value for name, value in content.items() if isinstance(value, Solvable)}
     classes = {
-        name: value
-        for name, value in content.items()
-        if isinstance(value, type) and issubclass(value, Solvable)
+        name: value for name, value in content.items() if isinstance(value, type) and issubclass(value, Solvable)
     }
     if member:
         if member not in instances | classes:
@@ -116,9 +110,7 @@ def parameters_from(problem: Any, settings: Mapping[str, Any]) -> dict[str, Any]
         declared = problem.assembly.specification.declarations[name]
         words = [word.strip(" '\"") for word in key.partition("[")[2].removesuffix("]").split(",")]
         if len(words) != len(declared.shape) or not isinstance(value, int | float):
-            raise ModelError(
-                f"{key} must have {len(declared.shape)} subscripts and one number, not {value!r}"
-            )
+            raise ModelError(f"{key} must have {len(declared.shape)} subscripts and one number, not {value!r}")
         at = []
         for word, axis, length in zip(words, declared.axes, declared.shape):
             labels = list(map(str, axis.labels if axis else range(length)))
@@ -127,9 +119,7 @@ def parameters_from(problem: Any, settings: Mapping[str, Any]) -> dict[str, Any]
             at.append(labels.index(word))
         current = problem.with_parameters({name: parameters[name]}) if name in settings else problem
         array = (
-            parameters[name]
-            if name in parameters and name not in settings
-            else current.parameter_values[name].copy()
+            parameters[name] if name in parameters and name not in settings else current.parameter_values[name].copy()
         )
         parameters[name] = array = array.tolil() if sparse.issparse(array) else array
         settings = {other: given for other, given in settings.items() if other != name}

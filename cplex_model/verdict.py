@@ -92,9 +92,7 @@ def _rounding_error(point: Point) -> Array:
     if not point.problem.is_affine:  # next to a pole the Jacobian says nothing about rounding
         nudge = 1e-10 * point.x * np.cos(np.arange(len(x)))
         bend = np.abs(point.problem.evaluate(point.x + nudge) - point.F - J @ nudge)
-        if not (
-            cone.blockwise(np.add, bend) <= cone.blockwise(np.add, 1e-11 * terms + 1e-13 * np.abs(point.F))
-        ).all():
+        if not (cone.blockwise(np.add, bend) <= cone.blockwise(np.add, 1e-11 * terms + 1e-13 * np.abs(point.F))).all():
             return np.zeros(len(x))
     # On a box the residual is F or the distance to a bound; on the other cones it mixes x and F.
     mixed = cone.each(

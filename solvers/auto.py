@@ -55,9 +55,7 @@ class _Attempts:
         self.problem, self.start, self.best, self.tol = start.problem, start, start, tol
         self.is_warm = not np.array_equal(start.x, self.problem.start)
 
-    def run(
-        self, name: str, iterates: Iterates, patience: float = math.inf, limit: float = math.inf
-    ) -> Iterates:
+    def run(self, name: str, iterates: Iterates, patience: float = math.inf, limit: float = math.inf) -> Iterates:
         """One attempt, given up after `patience` iterations without progress, or when it breaks down."""
         count, lowest, since = 0, math.inf, 0
         try:
@@ -74,9 +72,7 @@ class _Attempts:
         return None
 
     def named(self, algorithm: Algorithm, patience: float = math.inf, limit: float = 200) -> Iterates:
-        return self.run(
-            algorithm.name, algorithm.iterate(self.problem, self.start, self.tol), patience, limit
-        )
+        return self.run(algorithm.name, algorithm.iterate(self.problem, self.start, self.tol), patience, limit)
 
     def program(self) -> Iterates:
         """A small program gets Newton steps at the end, since a gap of 1e-7 fixes x to half as many digits."""
@@ -84,12 +80,12 @@ class _Attempts:
         if self.is_warm and small:
             yield from self.run(NEWTON, full_steps(self.start))
         for algorithm in (InteriorPoint(), Homogeneous()):
-            idle = 0
+            lowest, idle = math.inf, 0
             for step in self.named(algorithm, algorithm.patience):
-                step.polishing = small
+                step.polishing, residual = small, step.x.residual  # type: ignore[union-attr]
                 yield step
-                idle = 0 if step.x is self.best or self.best.residual > 1e3 * self.tol else idle + 1
-                if self.best.residual <= self.tol or idle >= 5:
+                lowest, idle = min(lowest, residual), idle + 1 if lowest <= min(residual, 1e-4) else 0
+                if residual <= self.tol or idle >= 10:
                     break
             if small:
                 yield from self.run(NEWTON, full_steps(self.best, until=1e-4 * self.tol))
@@ -108,9 +104,8 @@ class _Attempts:
             yield from self.run(NEWTON, full_steps(start))
         if any(isinstance(part, PSD) and part.width > KRYLOV_FROM for part, _ in problem.cone.parts):
             yield from self.named(SmoothingNewton(), patience=10)
-        elif problem.size > SMALL and problem.cone.box is not None and problem.is_symmetric:
-            if sparse.issparse(start.jacobian):
-                yield from self.run(NEWTON, crash_steps(self.best), patience=8)
+        elif problem.size > SMALL and problem.cone.box and problem.is_symmetric and sparse.issparse(start.jacobian):
+            yield from self.run(NEWTON, crash_steps(self.best), patience=8)
         return None
 
     def in_general(self) -> Iterates:
@@ -143,9 +138,7 @@ class _Attempts:
                 yield from self.run(NEWTON, self._scaled_newton(origin), limit=40)
                 continue
             newton = DampedNewton(NaturalResidual() if k % 4 else FischerBurmeister(), projected=k % 8 < 4)
-            steps = (
-                Iterate(at.point, step=length) for at, length in newton.steps(newton.function.of(origin))
-            )
+            steps = (Iterate(at.point, step=length) for at, length in newton.steps(newton.function.of(origin)))
             yield from self.run(NEWTON, steps, limit=60)  # type: ignore[arg-type]
         return None
 
@@ -178,7 +171,5 @@ class _Attempts:
     def _proximal(self, point: Point) -> Iterates:
         scaled = equilibrate(point, symmetric=True)
         centre = scaled.enter(point)
-        yield from scaled.mapped_back(
-            DampedNewton(FischerBurmeister()).proximal_steps(centre, jacobian_size(centre))
-        )
+        yield from scaled.mapped_back(DampedNewton(FischerBurmeister()).proximal_steps(centre, jacobian_size(centre)))
         return None

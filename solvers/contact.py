@@ -43,9 +43,7 @@ class _Trial:
 class _Contacts:
     def __init__(self, W: Matrix, mu: Array, dimension: int) -> None:
         self.W, self.mu, self.dimension = W, mu, dimension
-        blocks = sparse.bsr_array(
-            W + diagonal_matrix(np.full(W.shape[0], 1e-300)), blocksize=(dimension,) * 2
-        )
+        blocks = sparse.bsr_array(W + diagonal_matrix(np.full(W.shape[0], 1e-300)), blocksize=(dimension,) * 2)
         self.blocks, self.columns = blocks.data, blocks.indices
         self.rows = np.repeat(np.arange(len(mu)), np.diff(blocks.indptr))
 
@@ -65,16 +63,13 @@ class _Contacts:
         blocks = D[rows] @ self.blocks[kept]
         blocks[rows == columns] += np.eye(size) - (1 - weight) * D
         if len(mu) * size <= DENSE_UP_TO or len(rows) > 0.3 * len(mu) ** 2:
-            matrix = np.zeros((len(mu), size, len(mu), size))
+            matrix: Matrix = np.zeros((len(mu), size, len(mu), size))
             matrix[rows, :, columns, :] = blocks
             matrix = matrix.reshape(len(mu) * size, len(mu) * size)
         else:
             pointers = np.searchsorted(rows, np.arange(len(mu) + 1))
             matrix = sparse.bsr_array((blocks, columns, pointers), shape=(len(mu) * size,) * 2).tocsr()
-        rhs = (
-            -current.value.reshape(-1, size)[closed]
-            - (D @ (self.W @ step).reshape(-1, size, 1)[closed])[:, :, 0]
-        )
+        rhs = -current.value.reshape(-1, size)[closed] - (D @ (self.W @ step).reshape(-1, size, 1)[closed])[:, :, 0]
         step[np.repeat(closed, size)] = factorize(matrix, diagonal_pivots=True)(rhs.ravel())
         return step
 

@@ -34,9 +34,7 @@ class ContinuousDescent(ContinuousMethod):
             elif not length:
                 return trial.failure or STATIONARY
 
-    def _search(
-        self, smoothing: Smoothing, smooth: Linearization, trial: Trial
-    ) -> tuple[float, Linearization]:
+    def _search(self, smoothing: Smoothing, smooth: Linearization, trial: Trial) -> tuple[float, Linearization]:
         """(76), with the predicted decrease H - Q in place of the printed Q. H is twice the merit."""
         length, point = 1.0, smooth.point
         while length * trial.predicted > EPSILON * smooth.merit:

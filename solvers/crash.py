@@ -60,7 +60,5 @@ def _projected_gradient(start: Point) -> tuple[Array, int]:
         count += ROUND
         before, active = active, (step == lower) | (step == upper)
         calm = calm + 1 if np.count_nonzero(before != active) <= 1e-4 * size else 0
-    x = np.where(
-        step == lower, box.lower, np.where(step == upper, box.upper, start.x + unit * step.astype(float))
-    )
+    x = np.where(step == lower, box.lower, np.where(step == upper, box.upper, start.x + unit * step.astype(float)))
     return x, count

@@ -147,9 +147,7 @@ class Homogeneous(InteriorMethod):
                 break
         return best
 
-    def _moved(
-        self, state: _State, step: _Step, gamma: float, length: float, noise: Array | None
-    ) -> _State | None:
+    def _moved(self, state: _State, step: _Step, gamma: float, length: float, noise: Array | None) -> _State | None:
         """y and κ follow the curvature of ψ_H, so that the residual and the gap fall by the same factor."""
         tau, direction, scaling = state.tau + length * step.tau, step.direction, state.scaling
         if not tau > 0:

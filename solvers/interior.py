@@ -39,22 +39,16 @@ class Pair:
         residual[: len(self.y)] -= self.y
         return residual
 
-    def scaling_after(
-        self, direction: Direction, step: Array | float, dual_step: Array | float
-    ) -> Scaling | None:
+    def scaling_after(self, direction: Direction, step: Array | float, dual_step: Array | float) -> Scaling | None:
         """None outside the interior."""
         centre = self.scaling.point
         try:
-            return self.scaling.moved(
-                centre + step * direction.scaled_x, centre + dual_step * direction.scaled_y
-            )
+            return self.scaling.moved(centre + step * direction.scaled_x, centre + dual_step * direction.scaled_y)
         except np.linalg.LinAlgError:
             return None
 
     def moved(self, direction: Direction, step: float, scaling: Scaling) -> "Pair":
-        return Pair(
-            self.point.problem.at(self.point.x + step * direction.x), self.y + step * direction.y, scaling
-        )
+        return Pair(self.point.problem.at(self.point.x + step * direction.x), self.y + step * direction.y, scaling)
 
 
 def longest_step(scaling: Scaling, direction: Direction) -> float:

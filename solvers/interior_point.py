@@ -18,9 +18,7 @@ class _Sides:
     def __init__(self, path: Path) -> None:
         program, size = path.form.program, path.form.size
         self.apart = program is not None and program.is_linear
-        self.is_dual = (
-            program.is_multiplier if program is not None and self.apart else np.zeros(size, dtype=bool)
-        )
+        self.is_dual = program.is_multiplier if program is not None and self.apart else np.zeros(size, dtype=bool)
         self.paired = self.is_dual[: path.cone.size]
         firsts = (part.split(self.paired[at])[:, 0] for part, at in path.cone.parts)
         self.of_cone = np.concatenate([np.empty(0, dtype=bool), *firsts])
@@ -59,10 +57,8 @@ class InteriorPoint(InteriorMethod):
             correction = path.cone.product(affine.scaled_x, affine.scaled_y)
             target = scaling.each("divide", sigma * scaling.mu * e - correction) - scaling.point
             # A residual that outruns μ drives the iterates off to infinity where a program has no interior.
-            share = 1 - min(sigma, 0.9)
-            moved, step = self._step(
-                pair, sides, system.solve(target / share, pair.residual).times(share), leash
-            )
+            share = 1 - min(float(sigma), 0.9)
+            moved, step = self._step(pair, sides, system.solve(target / share, pair.residual).times(share), leash)
             if step < 0.1:  # the corrector can mislead far from the path, and a plain step then does better
                 target = max(sigma, 0.5) * scaling.mu * scaling.inverse - scaling.point
                 plain = self._step(pair, sides, system.solve(target, pair.residual), leash)
@@ -71,16 +67,10 @@ class InteriorPoint(InteriorMethod):
                 return "no step stays inside the cone"
             pair, crawling = path.refresh(moved), crawling + 1 if step < 1e-3 else 0
             ray = pair.point.x if path.form.is_affine and max_norm(pair.point.x) > 1e6 * first_size else None
-            yield Iterate(
-                pair.point, ray=ray, mu=pair.scaling.mu, infeasibility=max_norm(pair.residual), step=step
-            )
-        return (
-            "the steps have become too short; if the problem may have no solution, homogeneous can prove it"
-        )
+            yield Iterate(pair.point, ray=ray, mu=pair.scaling.mu, infeasibility=max_norm(pair.residual), step=step)
+        return "the steps have become too short; if the problem may have no solution, homogeneous can prove it"
 
-    def _step(
-        self, pair: Pair, sides: _Sides, direction: Direction, leash: float
-    ) -> tuple[Pair | None, float]:
+    def _step(self, pair: Pair, sides: _Sides, direction: Direction, leash: float) -> tuple[Pair | None, float]:
         """Where F is not linear, the residual must also fall, or stay below `leash` times μ."""
         longest, form = sides.longest(pair.scaling, direction), pair.point.problem
         steps = np.minimum(self.fraction * (10 + min(longest.min(), 1.0)) / 11 * longest, 1.0)

@@ -48,8 +48,5 @@ class InteriorSmoothing(InteriorMethod):
                 return "no full Newton step stays in the neighbourhood; the problem may have no solution"
             pair = found
             yield Iterate(
-                pair.point,
-                mu=(1 - low) * mu,
-                distance=distance(pair.scaling),
-                infeasibility=max_norm(pair.residual),
+                pair.point, mu=(1 - low) * mu, distance=distance(pair.scaling), infeasibility=max_norm(pair.residual)
             )

@@ -13,14 +13,7 @@ from cplex_model.arrays import Array, max_norm
 from cplex_model.linalg.operators import magnitude
 from cplex_model.point import Point
 from cplex_model.problems.proximal import Proximal
-from cplex_model.reformulations import (
-    CHKS,
-    FischerBurmeister,
-    Linearization,
-    NaturalResidual,
-    Reformulation,
-    Softplus,
-)
+from cplex_model.reformulations import CHKS, FischerBurmeister, Linearization, NaturalResidual, Reformulation, Softplus
 
 SMOOTHINGS = {"chks": CHKS(), "softplus": Softplus(), "fischer-burmeister": FischerBurmeister()}
 ARMIJO = 1e-4
@@ -93,18 +86,14 @@ class DampedNewton:
             idle = 0 if current.norm < 0.9 * lowest else idle + 1
             lowest = lowest if idle else current.norm
 
-    def _step(
-        self, current: Linearization, reference: float, accuracy: float
-    ) -> tuple[Linearization, float] | None:
+    def _step(self, current: Linearization, reference: float, accuracy: float) -> tuple[Linearization, float] | None:
         for direction in newton_directions(current, -current.value, accuracy):
             found = self._search(current, direction, reference)
             if found is not None:
                 return found
         return None
 
-    def _search(
-        self, current: Linearization, direction: Array, reference: float
-    ) -> tuple[Linearization, float] | None:
+    def _search(self, current: Linearization, direction: Array, reference: float) -> tuple[Linearization, float] | None:
         # A nearly singular matrix gives a huge direction, most of which is not worth trying.
         reach = 1e3 * (max_norm(current.unknown) + max_norm(current.value))
         length = 1.0
@@ -115,9 +104,7 @@ class DampedNewton:
             length = min(length * (0.5 if length > 0.1 else 0.25), reach / max_norm(direction))
         return None
 
-    def _extend(
-        self, current: Linearization, direction: Array, trial: Linearization
-    ) -> tuple[Linearization, float]:
+    def _extend(self, current: Linearization, direction: Array, trial: Linearization) -> tuple[Linearization, float]:
         """Newton's step falls short on a steep function or a multiple root, and longer ones go on helping."""
         length = 1.0
         if not current.point.problem.is_affine and 0.2 < trial.norm / current.norm < 0.45:

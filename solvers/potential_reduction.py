@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,7 @@ from cplex_model.point import Point
 from cplex_model.problem import Problem
 from cplex_model.problems.orthant_form import OrthantForm
 from cplex_model.reformulations.constrained import ConstrainedEquation
-from cplex_model.reformulations.potentials import (
-    FreeVariables,
-    ImplicitEquation,
-    ProgramEquation,
-    StandardEquation,
-)
+from cplex_model.reformulations.potentials import FreeVariables, ImplicitEquation, ProgramEquation, StandardEquation
 
 from .interior import Path
 
@@ -57,9 +53,7 @@ class PotentialReduction(Algorithm):
         # Step 0. A multiple of e for y commutes with x, and a large one puts y - F inside the cone.
         lowest = max_norm(cone.eigenvalues(form.at(z).F[: cone.size]))
         y = max(2 * lowest, cone.eigenvalues(y).min(initial=np.inf)) * cone.identity()
-        kind = {"implicit": ImplicitEquation, "standard": StandardEquation, "program": ProgramEquation}[
-            variant
-        ]
+        kind: Any = {"implicit": ImplicitEquation, "standard": StandardEquation, "program": ProgramEquation}[variant]
         equation = kind(form, cone, z, y, self.zeta_ratio)
         steps = self.reduce(equation, equation.at(equation.start))
         while True:

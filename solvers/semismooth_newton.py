@@ -9,11 +9,7 @@ from cplex_model.reformulations import FischerBurmeister, NaturalResidual, Norma
 
 from .newton_steps import DampedNewton, jacobian_size
 
-FUNCTIONS = {
-    "fischer-burmeister": FischerBurmeister(),
-    "natural": NaturalResidual(),
-    "normal-map": NormalMap(),
-}
+FUNCTIONS = {"fischer-burmeister": FischerBurmeister(), "natural": NaturalResidual(), "normal-map": NormalMap()}
 
 
 @dataclass(frozen=True)

@@ -34,9 +34,7 @@ class SmoothingContinuation(Algorithm):
             if found is None:
                 return "no Newton step comes nearer to the path"
             current = self._reduce(found[0], width)
-            yield Iterate(
-                current.point, mu=current.mu, distance=current.norm / current.mu / root, step=found[1]
-            )
+            yield Iterate(current.point, mu=current.mu, distance=current.norm / current.mu / root, step=found[1])
 
     def _predict(self, current: Linearization, width: float) -> tuple[Linearization, float] | None:
         """The full Newton step for μ = 0, which makes the end superlinear, if it allows a much smaller μ."""

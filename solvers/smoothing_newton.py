@@ -33,9 +33,7 @@ class SmoothingNewton(Algorithm):
             current, length = found
             yield Iterate(current.point, mu=current.mu, step=length)
 
-    def _step(
-        self, current: Linearization, target: float, accuracy: float
-    ) -> tuple[Linearization, float] | None:
+    def _step(self, current: Linearization, target: float, accuracy: float) -> tuple[Linearization, float] | None:
         function, point = SMOOTHINGS[self.smoothing], current.point
         rhs = (current.mu - target) * current.by_mu - current.value
         for direction in newton_directions(current, rhs, accuracy):

@@ -62,9 +62,7 @@ class SmoothingTrustRegion(Algorithm):
             image = smooth.matrix @ d
             predicted = -float(image @ (smooth.value + image / 2))
             ratio = (smooth.merit - trial.merit) / predicted if predicted > 0 else -math.inf  # step 3
-            length, moved = (
-                (1.0, trial) if ratio >= self.eta1 else self._search(phi, smooth, d, trial)
-            )  # step 4
+            length, moved = (1.0, trial) if ratio >= self.eta1 else self._search(phi, smooth, d, trial)  # step 4
             exact = phi.of(moved.point)
             yield Iterate(moved.point, mu=mu, radius=radius, ratio=ratio, step=length, merit=exact.merit)
 

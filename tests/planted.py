@@ -137,9 +137,7 @@ def _monotone_matrix(size, random, strong, symmetric, density):
     return root @ root.T + skew - skew.T + 0.2 * strong * identity
 
 
-def planted(
-    kind, seed=0, *, nonlinear=False, degenerate=False, strong=True, symmetric=False, scale=1.0, density=None
-):
+def planted(kind, seed=0, *, nonlinear=False, degenerate=False, strong=True, symmetric=False, scale=1.0, density=None):
     """`kind` is a key of LAYOUTS, or a layout.
 
     Without `strong` the symmetric part has half rank, so there may be other solutions. `scale` spreads the

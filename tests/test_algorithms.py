@@ -19,11 +19,7 @@ SETTINGS = [
         if name not in ("homogeneous", "smoothing-newton", "smoothing-continuation")
     ),
     *(("semismooth-newton", {"function": f}) for f in ("natural", "normal-map")),
-    *(
-        (name, {"smoothing": s})
-        for name in ("smoothing-newton", "smoothing-continuation")
-        for s in SMOOTHINGS
-    ),
+    *((name, {"smoothing": s}) for name in ("smoothing-newton", "smoothing-continuation") for s in SMOOTHINGS),
     ("merit-descent", {"function": "natural"}),
     ("potential-reduction", {"variant": "implicit"}),
     *(
@@ -122,33 +118,19 @@ def test_the_neighbourhood_holds_for_the_points_themselves():
         assert 0.29 * record.mu <= (record.x * case.F(record.x)).min()
 
 
-@pytest.mark.parametrize(
-    "name", ["corrector-predictor", "interior-smoothing", "homogeneous", "interior-point"]
-)
+@pytest.mark.parametrize("name", ["corrector-predictor", "interior-smoothing", "homogeneous", "interior-point"])
 def test_a_method_for_monotone_problems_says_so(name):
     with pytest.raises(cm.AlgorithmError, match="needs a monotone problem.*These can: auto"):
         cm.linear([[1, 3], [0, 1]], [-1, -1]).solve(name)
 
 
 def test_lemke_does_not_cycle_on_a_degenerate_problem():
-    assert cm.linear([[1, 2, 0], [0, 1, 2], [2, 0, 1]], [-1, -1, -1]).solve("lemke").x == pytest.approx(
-        [1 / 3] * 3
-    )
+    assert cm.linear([[1, 2, 0], [0, 1, 2], [2, 0, 1]], [-1, -1, -1]).solve("lemke").x == pytest.approx([1 / 3] * 3)
 
 
 @pytest.mark.parametrize(
     "name",
-    [
-        "nash-cournot",
-        "cournot",
-        "obstacle",
-        "lyapunov",
-        "cubic",
-        "convex-program",
-        "implicit",
-        "ahn",
-        "friction",
-    ],
+    ["nash-cournot", "cournot", "obstacle", "lyapunov", "cubic", "convex-program", "implicit", "ahn", "friction"],
 )
 def test_a_warm_start_needs_three_iterations(name):
     problem = models.get(name)().compile()

@@ -28,9 +28,7 @@ CLASSES = ["strongly monotone", "monotone", "P", "P0", "R0", "column sufficient"
 )
 def test_matrices_that_separate_the_classes(M, holds):
     M, analysis = np.array(M, float), cm.linear(M, np.ones(len(M))).analyze()
-    assert [analysis[name].verdict for name in CLASSES] == [
-        "proved" if c == "1" else "refuted" for c in holds
-    ]
+    assert [analysis[name].verdict for name in CLASSES] == ["proved" if c == "1" else "refuted" for c in holds]
     assert "open" not in [finding.verdict for finding in analysis.values()]
     checks = {
         "monotone": lambda d: d @ M @ d < 0,

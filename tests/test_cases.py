@@ -95,9 +95,7 @@ def test_convergence_without_tuning(cone, formula, start, x):
 def test_a_degenerate_capacity_market():
     m = cm.Model()
     i, t = m.index("copy", 10), m.index("technology", 3)
-    f, c, e = (
-        m.parameter(*data, over=t) for data in zip("fce", ([4, 1, 12], [0.03, 0.05, 0.001], [40, 20, 80]))
-    )
+    f, c, e = (m.parameter(*data, over=t) for data in zip("fce", ([4, 1, 12], [0.03, 0.05, 0.001], [40, 20, 80])))
     k, a = m.variable("k", cm.Box(0, 100, (i, t))), m.variable("a", cm.Box(-np.inf, 0, (i, t)))
     s, b, p = (m.variable(name, cm.Nonnegative(i, t)) for name in "sbp")
     beta = m.variable("beta", cm.Free(i))
@@ -116,9 +114,7 @@ def test_a_degenerate_capacity_market():
 @pytest.mark.parametrize("seed", [0, 1])
 def test_rescaled_library_models(name, seed):
     problem, random = models.get(name)().compile(), np.random.default_rng(seed)
-    rows, units = (
-        problem.cone.blockwise(np.maximum, 10 ** random.uniform(-4, 4, problem.size)) for _ in "ru"
-    )
+    rows, units = (problem.cone.blockwise(np.maximum, 10 ** random.uniform(-4, 4, problem.size)) for _ in "ru")
     sizes = np.cumsum([0, *(factor.size for factor in problem.cone.factors)])
     cones = [
         Box(f.lower / units[a:b], f.upper / units[a:b]) if isinstance(f, Box) else f

@@ -73,9 +73,7 @@ def test_two_discs_that_do_not_meet():
     assert (result.status, result.certificate.kind) == ("infeasible", "primal")
 
 
-@pytest.mark.parametrize(
-    ("rule", "kind"), [(lambda x: x[0] + x[1] <= -1, "primal"), (lambda x: x[1] <= 1, "dual")]
-)
+@pytest.mark.parametrize(("rule", "kind"), [(lambda x: x[0] + x[1] <= -1, "primal"), (lambda x: x[1] <= 1, "dual")])
 def test_the_side_of_a_program(rule, kind):
     m = cm.Model()
     x = m.variable("x", cm.Nonnegative(2))

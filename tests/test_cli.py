@@ -41,9 +41,7 @@ def test_json_is_all_that_is_printed(run):
         "solve", "mine.py:First", "--set", "a=7", "--json", "-a", "smoothing-newton", "-o", "gamma=0.1"
     )
     answer = json.loads(out)
-    assert (status, answer["status"], answer["objective"]) == (0, "solved", None) and answer[
-        "x"
-    ] == pytest.approx([7])
+    assert (status, answer["status"], answer["objective"]) == (0, "solved", None) and answer["x"] == pytest.approx([7])
 
 
 def test_the_log_the_summary_and_the_files(run, tmp_path):
@@ -52,10 +50,7 @@ def test_the_log_the_summary_and_the_files(run, tmp_path):
     )
     assert status == 0 and "iteration" in out and "p[chicago] = 0.1" in out
     assert cm.load("r.npz").success and (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
-    assert (
-        "0 iterations"
-        in run("solve", "transport", "--set", "cost[seattle,chicago]=0.1", "--start", "r.npz")[1]
-    )
+    assert "0 iterations" in run("solve", "transport", "--set", "cost[seattle,chicago]=0.1", "--start", "r.npz")[1]
     assert len(json.loads(run("solve", "ahn", "--set", "n=7", "--json")[1])["x"]) == 7
 
 

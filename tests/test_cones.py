@@ -15,9 +15,7 @@ CONES = [
     cm.SecondOrder(2),
     cm.SecondOrder(4, count=3),
     cm.PSD(3),
-    Product(
-        cm.PSD(2), cm.SecondOrder(3), cm.Nonnegative(2), cm.PSD(2), cm.SecondOrder(1), cm.SecondOrder(50)
-    ),
+    Product(cm.PSD(2), cm.SecondOrder(3), cm.Nonnegative(2), cm.PSD(2), cm.SecondOrder(1), cm.SecondOrder(50)),
 ]
 every_cone = pytest.mark.parametrize("cone", CONES, ids=repr)
 
@@ -45,9 +43,7 @@ def test_the_spectrum(cone):
     x, y = draw(cone, 2)
     assert_allclose(cone.lowner(np.square, x), cone.product(x, x), atol=1e-10)
     assert cone.trace(x + y) == pytest.approx(cone.trace(x) + cone.trace(y))
-    assert cone.determinant(cone.quadratic(x, y)) == pytest.approx(
-        cone.determinant(x) ** 2 * cone.determinant(y)
-    )
+    assert cone.determinant(cone.quadratic(x, y)) == pytest.approx(cone.determinant(x) ** 2 * cone.determinant(y))
 
 
 @every_cone
@@ -92,6 +88,4 @@ def test_reformulations_vanish_at_solutions_and_know_their_gradients(kind, name)
 @pytest.mark.parametrize("p", [1.2, 2, 10])
 def test_fischer_burmeister_does_not_cancel(p):
     problem = cm.linear([[0.0]], [1e30])
-    assert reformulations.FischerBurmeister(p).at(problem, np.array([1e-3])).value == pytest.approx(
-        1e-3, rel=1e-5
-    )
+    assert reformulations.FischerBurmeister(p).at(problem, np.array([1e-3])).value == pytest.approx(1e-3, rel=1e-5)

@@ -66,14 +66,7 @@ def test_kinks_inside_an_objective():
     assert m.solve()["x"] == pytest.approx(7 / 4)
 
 
-UNARY = [
-    sp.sin,
-    sp.tanh,
-    sp.atan,
-    lambda a: a**2,
-    lambda a: sp.sqrt(1 + a**2),
-    lambda a: sp.log(2 + sp.cos(a)),
-]
+UNARY = [sp.sin, sp.tanh, sp.atan, lambda a: a**2, lambda a: sp.sqrt(1 + a**2), lambda a: sp.log(2 + sp.cos(a))]
 BINARY = [sp.Add, sp.Mul, lambda a, b: a / (2 + b**2), lambda a, b: (1 + a**2) ** sp.sin(b)]
 TREES = st.recursive(
     st.integers(0, 5),
@@ -98,14 +91,7 @@ def test_random_trees_against_sympy_and_differences(tree, as_objective):
     rows = [
         grown(
             tree,
-            [
-                s[k],
-                [*s, sp.Float(0.5)][k + 1],
-                sp.Integer([2, 3, 5][k]),
-                sum(v**2 for v in s),
-                s[0],
-                sp.Float(0.7),
-            ],
+            [s[k], [*s, sp.Float(0.5)][k + 1], sp.Integer([2, 3, 5][k]), sum(v**2 for v in s), s[0], sp.Float(0.7)],
         )
         for k in range(3)
     ]
@@ -125,9 +111,7 @@ def test_a_large_matrix_problem_has_an_operator_with_its_adjoint():
     x, u, v = random.normal(size=(3, 820))
     J = model.compile().jacobian(x)
     assert isinstance(J, Operator)
-    assert_allclose(
-        J @ v, (model.compile().F(x + 1e-6 * v) - model.compile().F(x - 1e-6 * v)) / 2e-6, atol=1e-5
-    )
+    assert_allclose(J @ v, (model.compile().F(x + 1e-6 * v) - model.compile().F(x - 1e-6 * v)) / 2e-6, atol=1e-5)
     assert u @ (J @ v) == pytest.approx((J.T @ u) @ v)
     assert_allclose(model.solve()["X"], model.solution["X"], atol=1e-7)
 
@@ -160,9 +144,7 @@ def test_a_planted_wrong_entry_is_named(n, error):
         J[3, 1] += error
         return J
 
-    report = cm.nonlinear(
-        lambda x: x**3 + np.append(x[1:], 0), cm.Nonnegative(n), jacobian
-    ).check_derivatives()
+    report = cm.nonlinear(lambda x: x**3 + np.append(x[1:], 0), cm.Nonnegative(n), jacobian).check_derivatives()
     assert report.ok == (not error)
     assert report.ok or report.worst == ("F[3]", "x[1]")
 

@@ -71,9 +71,7 @@ def test_two_threads_solve_one_model():
     model = models.Cournot()
     with ThreadPoolExecutor(2) as pool:
         results = pool.map(lambda a: model.solve(parameters={"intercept": a}), range(100, 140))
-    assert [result["q"][0] for result in results] == pytest.approx(
-        [(a + 60) / 4 - 10 for a in range(100, 140)]
-    )
+    assert [result["q"][0] for result in results] == pytest.approx([(a + 60) / 4 - 10 for a in range(100, 140)])
 
 
 def test_a_dense_method_refuses_a_million_unknowns():

@@ -124,11 +124,7 @@ def test_unsorted_and_repeated_entries_add_up(tmp_path):
 
 @pytest.mark.parametrize(
     "change, cause",
-    [
-        ({"indices": [0, 2]}, "outside"),
-        ({"indptr": [0, 9, 2]}, "must rise"),
-        ({"format": "dia"}, "csr or csc"),
-    ],
+    [({"indices": [0, 2]}, "outside"), ({"indptr": [0, 9, 2]}, "must rise"), ({"format": "dia"}, "csr or csc")],
 )
 def test_broken_sparse_structure(tmp_path, change, cause):
     parts = {"format": "csr", "shape": (2, 2), "data": [1, 1], "indices": [0, 1], "indptr": [0, 1, 2]}
@@ -179,9 +175,7 @@ def test_npz_that_declares_a_huge_array(tmp_path):
 @pytest.mark.parametrize("declared, cause", [(2**32 - 8, "passes the limit"), (64, "declared size")])
 def test_mat_bomb(tmp_path, declared, cause):
     packed = zlib.compress(struct.pack("<II", 14, declared) + bytes(40 * 2**20), 1)
-    (tmp_path / "a.mat").write_bytes(
-        b" " * 124 + b"\x00\x01IM" + struct.pack("<II", 15, len(packed)) + packed
-    )
+    (tmp_path / "a.mat").write_bytes(b" " * 124 + b"\x00\x01IM" + struct.pack("<II", 15, len(packed)) + packed)
     assert_refused_cheaply(tmp_path / "a.mat", cause)
 
 

@@ -247,11 +247,7 @@ def test_shared_samples(shared, arguments):
 
 @pytest.mark.parametrize(
     "name, objective",
-    [
-        ("sdplib/truss1.dat-s", -8.999996),
-        ("socp/sambal.cbf.gz", 3.96822),
-        ("socp/chainsing_1000_1.cbf.gz", 30.18016),
-    ],
+    [("sdplib/truss1.dat-s", -8.999996), ("socp/sambal.cbf.gz", 3.96822), ("socp/chainsing_1000_1.cbf.gz", 30.18016)],
 )
 def test_published_optima(shared, arguments, name, objective):
     assert_optimum(read(shared / "data" / name), objective)

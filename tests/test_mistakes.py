@@ -44,10 +44,7 @@ MISTAKES = [
     (lambda m, x, i: m.parameter("c", [1, np.nan]), r"parameter c holds NaN at \[1\]"),
     (lambda m, x, i: m.complement(x, x + m.parameter("c", [1, np.inf])), "parameter c holds infinity"),
     (lambda m, x, i: m.complement(x[i], x[i] + sp.nan, name="void"), "void"),
-    (
-        lambda m, x, i: m.parameter("c", {"a": 1, "bb": 2}, over=i),
-        "'bb' is not a label of i; did you mean 'b'",
-    ),
+    (lambda m, x, i: m.parameter("c", {"a": 1, "bb": 2}, over=i), "'bb' is not a label of i; did you mean 'b'"),
     (lambda m, x, i: m.parameter("c", {"a": 1}, over=i), "c has no value for 'b'"),
     (lambda m, x, i: m.parameter("c", [1, 2, 3], over=i), r"c must have shape \(2,\)"),
     (lambda m, x, i: x["z"], "'z' is not a label of i"),

@@ -283,9 +283,7 @@ def test_the_symbolic_jacobian_has_no_root_of_two():
     X, p = m.variable("X", cm.PSD(2)), m.parameter("p", 3)
     m.complement(X, p * X**2)
     a, b, c = X[0, 0], X[0, 1], X[1, 1]
-    assert sp.expand(
-        m.jacobian() - p * sp.Matrix([[2 * a, 2 * b, 0], [b, a + c, b], [0, 2 * b, 2 * c]])
-    ).is_zero_matrix
+    assert sp.expand(m.jacobian() - p * sp.Matrix([[2 * a, 2 * b, 0], [b, a + c, b], [0, 2 * b, 2 * c]])).is_zero_matrix
     assert Cournot().jacobian() == sp.ones(3) + sp.eye(3)
 
 

@@ -93,14 +93,9 @@ def test_convex_programs_agree_with_cvxpy(kind, with_equation):
     ours, theirs = {
         "orthant": (a**2 + b**4 <= 1 + c, cp.square(v[0]) + v[1] ** 4 <= 1 + v[2]),
         "second-order": (cm.In([2 - c**2, a, b], cm.SecondOrder(3)), cp.norm(v[:2]) <= 2 - cp.square(v[2])),
-        "psd": (
-            cm.In(sp.Matrix([[1 - a**2, b], [b, 1]]), cm.PSD(2)),
-            cp.sum_squares(v[:2]) <= 1,
-        ),
+        "psd": (cm.In(sp.Matrix([[1 - a**2, b], [b, 1]]), cm.PSD(2)), cp.sum_squares(v[:2]) <= 1),
     }[kind]
-    m.minimize(
-        sp.exp(-a) + (b - 3) ** 2 + (c + 1) ** 2, subject_to=[ours, *[sp.Eq(a + b + c, 1.2)] * with_equation]
-    )
+    m.minimize(sp.exp(-a) + (b - 3) ** 2 + (c + 1) ** 2, subject_to=[ours, *[sp.Eq(a + b + c, 1.2)] * with_equation])
     objective = cp.Minimize(cp.exp(-v[0]) + cp.square(v[1] - 3) + cp.square(v[2] + 1))
     value = cp.Problem(objective, [theirs, v[2] >= 0, *[cp.sum(v) == 1.2] * with_equation]).solve("CLARABEL")
     result = m.solve("potential-reduction", variant="program")

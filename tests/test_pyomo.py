@@ -48,9 +48,7 @@ def market():
     m.margin = Complementarity(
         m.I,
         m.T,
-        rule=lambda m, i, t: complements(
-            pyo.inequality(0, m.q[i, t], m.cap), m.cost[i] + m.q[i, t] - m.price[t]
-        ),
+        rule=lambda m, i, t: complements(pyo.inequality(0, m.q[i, t], m.cap), m.cost[i] + m.q[i, t] - m.price[t]),
     )
     return m
 
@@ -58,11 +56,7 @@ def market():
 def test_an_indexed_market_with_mutable_parameters():
     m = market()
     solve(m)
-    assert (m.q["a", 2021].value, m.price[2020].value, m.unused.value) == (
-        pytest.approx(30),
-        pytest.approx(40),
-        None,
-    )
+    assert (m.q["a", 2021].value, m.price[2020].value, m.unused.value) == (pytest.approx(30), pytest.approx(40), None)
     model = cm.from_pyomo(m)
     assert model.solve(parameters={"cap": 5}).table("q").loc["b", 2020] == pytest.approx(5)
     assert model.solve().sensitivity("price", "cost")[0] == pytest.approx([1 / 3, 1 / 3])

@@ -37,9 +37,7 @@ def test_sensitivities_agree_with_differences_of_solves(model, name, wrt):
     )
     derivative = result.sensitivity(name, wrt)
     assert np.shape(derivative) == result[name].shape + value.shape
-    assert_allclose(
-        np.tensordot(derivative, direction, value.ndim), (ahead[name] - behind[name]) / 2e-5, atol=1e-5
-    )
+    assert_allclose(np.tensordot(derivative, direction, value.ndim), (ahead[name] - behind[name]) / 2e-5, atol=1e-5)
 
 
 def test_sensitivity_to_a_sparse_matrix_covers_its_zeros():
@@ -141,21 +139,10 @@ def test_a_saved_result_comes_back_whole(tmp_path, kind):
 
 
 def test_version_1_of_the_format_and_a_later_one(tmp_path):
-    stored = {
-        "format": "cplex-model result",
-        "version": 1,
-        "status": "solved",
-        "message": "",
-        "residual": 0.0,
-    }
+    stored = {"format": "cplex-model result", "version": 1, "status": "solved", "message": "", "residual": 0.0}
     stored |= {"algorithm": "lemke", "evaluations": 1, "seconds": 0.1, "objective": None, "iterations": 0}
     stored |= {"variables": ["x"], "history": [], "certificate": None, "axes": {"x": [["i", ["a", "b"]]]}}
-    stored["shapes"] = {
-        "values": {"x": [2]},
-        "multipliers": {},
-        "at_bound": {},
-        "flat": {"x": [2], "state": [2]},
-    }
+    stored["shapes"] = {"values": {"x": [2]}, "multipliers": {}, "at_bound": {}, "flat": {"x": [2], "state": [2]}}
     stored |= {"x": [1, 2], "state": [1, 2], "values": {"x": [1, 2]}, "multipliers": {}, "at_bound": {}}
     path = tmp_path / "old.json"
     path.write_text(json.dumps(stored))

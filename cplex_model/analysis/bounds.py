@@ -22,9 +22,7 @@ def ranges_of(cone: Product, symbols: list[Any]) -> dict[Any, Interval]:
     """The least box around the cone."""
 
     def lower(part: Any) -> Array:
-        return (
-            np.where(part.identity() > 0, 0.0, -np.inf) if isinstance(part, PSD | SecondOrder) else part.lower
-        )
+        return np.where(part.identity() > 0, 0.0, -np.inf) if isinstance(part, PSD | SecondOrder) else part.lower
 
     return dict(zip(symbols, zip(cone.each(lower).tolist(), cone.bounds.upper.tolist())))
 
@@ -39,9 +37,7 @@ class _Formula:
             check_time()
             for part in sp.Add.make_args(_distributed(row)):
                 factor, term = (
-                    part.as_independent(*part.free_symbols, as_Add=False)
-                    if part.free_symbols
-                    else (part, sp.S.One)
+                    part.as_independent(*part.free_symbols, as_Add=False) if part.free_symbols else (part, sp.S.One)
                 )
                 columns.setdefault(term, np.zeros(len(rows)))[k] += float(factor)
         self.terms, self.coefficients = list(columns), np.array(list(columns.values()))
@@ -98,8 +94,7 @@ class _Formula:
             return math.inf
         total = sp.Add(*curved)
         value, gradient = (
-            sp.lambdify([self.symbols], f, dummify=True)
-            for f in (total, [total.diff(s) for s in self.symbols])
+            sp.lambdify([self.symbols], f, dummify=True) for f in (total, [total.diff(s) for s in self.symbols])
         )
         result = nonlinear(lambda x: -slope - gradient(x), self.cone).solve(
             "semismooth-newton", tol=1e-13, max_iterations=60
@@ -128,9 +123,7 @@ class _Formula:
             )
             if not all(entry.is_Number and entry.is_finite for entry in ratios):
                 return False
-            if np.linalg.eigvalsh(np.array(ratios, dtype=float))[0] < -ROUNDING or not is_regular(
-                term, self.ranges
-            ):
+            if np.linalg.eigvalsh(np.array(ratios, dtype=float))[0] < -ROUNDING or not is_regular(term, self.ranges):
                 return False
             if tight(second[0, 0], self.ranges)[1] > 0:
                 return False

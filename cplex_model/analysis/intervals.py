@@ -66,9 +66,7 @@ def enclose(expr: Any, ranges: Mapping[Any, Interval]) -> Interval:
     if kind is sp.Pow and parts[0][0] >= 0:
         return enclose(sp.exp(expr.exp * sp.log(expr.base), evaluate=False), ranges)
     if kind in _INCREASING:
-        low, high = (
-            _kept(float(_INCREASING[kind](end)), kind is sp.exp and math.isfinite(end)) for end in parts[0]
-        )
+        low, high = (_kept(float(_INCREASING[kind](end)), kind is sp.exp and math.isfinite(end)) for end in parts[0])
         return low[0], high[1]
     if kind in (sp.Abs, sp.cosh):
         low, high = _size(parts[0])
@@ -96,16 +94,10 @@ def _by_pieces(expr: Any, symbol: Any, whole: Interval) -> Interval:
     continuous = not expr.has(sp.Piecewise, sp.sign, sp.Heaviside)
     for ends in pairwise(cuts):
         low, high = enclose(slope, {symbol: ends})
-        values = (
-            [_value(expr, symbol, end) for end in ends]
-            if continuous and (low >= 0 or high <= 0)
-            else [math.nan]
-        )
+        values = [_value(expr, symbol, end) for end in ends] if continuous and (low >= 0 or high <= 0) else [math.nan]
         has_pole = math.inf in (-low, high) and math.isfinite(ends[0] + ends[1])
         pieces.append(
-            enclose(expr, {symbol: ends})
-            if has_pole or np.isnan(values).any()
-            else (min(values), max(values))
+            enclose(expr, {symbol: ends}) if has_pole or np.isnan(values).any() else (min(values), max(values))
         )
     return min(low for low, _ in pieces), max(high for _, high in pieces)
 

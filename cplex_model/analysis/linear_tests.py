@@ -56,9 +56,7 @@ def examine_linear(problem: Problem, analysis: Analysis) -> None:
     is_symmetric_cone = all(
         not isinstance(part, Box) or (part.has_lower ^ part.has_upper).all() for part, _ in problem.cone.parts
     )
-    if analysis["P"].verdict == "refuted" and (
-        is_symmetric_cone or (problem.cone.box is not None and not free.any())
-    ):
+    if analysis["P"].verdict == "refuted" and (is_symmetric_cone or (problem.cone.box is not None and not free.any())):
         analysis._refute("GUS", analysis["P"].witness, "it would imply P")
 
 
@@ -76,9 +74,7 @@ def _over_a_box(box: Box, M: Matrix, moving: Array, analysis: Analysis) -> None:
     M, complete = dense(M), len(places) <= minors.MINORS_UP_TO
     found = list(minors.nonpositive_minors(M, None if complete else 2))
     for rows, singular in sorted(found, key=lambda minor: minor[1])[:1]:
-        reason = (
-            f"the principal minor of the rows {places[rows].tolist()} is {'zero' if singular else 'negative'}"
-        )
+        reason = f"the principal minor of the rows {places[rows].tolist()} is {'zero' if singular else 'negative'}"
         witness = spread(minors.reversed_direction(M, rows, singular))
         analysis._refute("P", witness, reason)
         if not singular:
@@ -86,23 +82,15 @@ def _over_a_box(box: Box, M: Matrix, moving: Array, analysis: Analysis) -> None:
             analysis._refute("P0", witness, reason)
     if complete and all(singular for _, singular in found):
         analysis._prove(
-            *(
-                ("P0", "no principal minor is negative")
-                if found
-                else ("P", "all principal minors are positive")
-            )
+            *(("P0", "no principal minor is negative") if found else ("P", "all principal minors are positive"))
         )
     for side, matrix in (("column", M), ("row", M.T)):
         if analysis.is_open(f"{side} sufficient") and len(places) <= minors.SIGNS_UP_TO:
             d, name = minors.insufficient_direction(matrix), "Mᵀ" if side == "row" else "M"
             if d is None:
-                analysis._prove(
-                    f"{side} sufficient", f"no pattern of signs has d ∘ {name} d ≤ 0 and not zero"
-                )
+                analysis._prove(f"{side} sufficient", f"no pattern of signs has d ∘ {name} d ≤ 0 and not zero")
             else:
-                analysis._refute(
-                    f"{side} sufficient", spread(d), f"d ∘ {name} d ≤ 0 is not zero for the witness"
-                )
+                analysis._refute(f"{side} sufficient", spread(d), f"d ∘ {name} d ≤ 0 is not zero for the witness")
     unbounded = ~(box.has_lower & box.has_upper)[places]
     signs = (1.0 * box.has_lower - box.has_upper)[places]
     suspects = [rows for rows, singular in found if singular and unbounded[rows].all()]

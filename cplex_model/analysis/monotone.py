@@ -81,9 +81,7 @@ def least_curvature(problem: Problem, J: Matrix, on_equations: bool = False) -> 
                 pass
     symmetric = LinearOperator(J.shape, lambda v: (balanced @ v + balanced.T @ v) / (2 * size), dtype=float)
     try:
-        values, vectors = eigsh(
-            symmetric, 1, which="SA", tol=0.1, maxiter=5, v0=np.cos(np.arange(len(units)))
-        )
+        values, vectors = eigsh(symmetric, 1, which="SA", tol=0.1, maxiter=5, v0=np.cos(np.arange(len(units))))
     except ArpackError:
         return None
     return (float(values[0]), units * vectors[:, 0]) if values[0] < -NOISE else None

@@ -22,9 +22,7 @@ PROOFS_UP_TO = 60  # unknowns
 
 def examine_nonlinear(problem: Problem, analysis: Analysis) -> None:
     algebra, moving = algebra_of(problem.cone), moving_unknowns(problem)[0]
-    for point in sample_points(
-        problem, 40 if problem.size <= 30 else 6 if problem.size <= 1_000 else 1, spread=1.5
-    ):
+    for point in sample_points(problem, 40 if problem.size <= 30 else 6 if problem.size <= 1_000 else 1, spread=1.5):
         try:
             directions = list(_directions(point))
         except np.linalg.LinAlgError:
@@ -32,12 +30,7 @@ def examine_nonlinear(problem: Problem, analysis: Analysis) -> None:
         for d in directions:
             other = _neighbour(point, d * moving)
             if other is not None:
-                noise = (
-                    100
-                    * EPSILON
-                    * (np.abs(point.F) + magnitude(point.jacobian, point.x))
-                    * (other.F != point.F)
-                )
+                noise = 100 * EPSILON * (np.abs(point.F) + magnitude(point.jacobian, point.x)) * (other.F != point.F)
                 for name, reason in violations(algebra, other.x - point.x, other.F - point.F, noise):
                     # Equal values of F may be underflow, so only a strict inequality counts here.
                     if (

@@ -15,9 +15,7 @@ FLOOR = 1e-17  # where a residual of exactly zero is drawn
 def plot_convergence(results: Sequence[Result], ax: Any = None, labels: Sequence[str] = ()) -> Any:
     ax = ax or import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
     for k, result in enumerate(results):
-        residuals = [max(record["residual"], FLOOR) for record in result.history] or [
-            max(result.residual, FLOOR)
-        ]
+        residuals = [max(record["residual"], FLOOR) for record in result.history] or [max(result.residual, FLOOR)]
         first, style = min(result.iterations, 1), "-" if k < 10 else "--"
         label = labels[k] if labels else result.algorithm
         ax.semilogy(range(first, first + len(residuals)), residuals, style, marker=".", label=label)
@@ -28,15 +26,11 @@ def plot_convergence(results: Sequence[Result], ax: Any = None, labels: Sequence
         ax.xaxis.get_major_locator().set_params(integer=True)
     ax.set(xlabel="iteration", ylabel="residual")
     ax.grid(alpha=0.3)
-    ax.legend(
-        fontsize="small", **({"loc": "center left", "bbox_to_anchor": (1, 0.5)} if len(results) > 4 else {})
-    )
+    ax.legend(fontsize="small", **({"loc": "center left", "bbox_to_anchor": (1, 0.5)} if len(results) > 4 else {}))
     return ax
 
 
-def save_convergence(
-    results: Sequence[Result], path: str | os.PathLike[str], labels: Sequence[str] = ()
-) -> None:
+def save_convergence(results: Sequence[Result], path: str | os.PathLike[str], labels: Sequence[str] = ()) -> None:
     figure = import_extra("matplotlib.figure", "plot").Figure((8, 4.5), layout="constrained")
     kind = Path(path).suffix[1:].lower() or "png"
     if kind not in figure.canvas.get_supported_filetypes():

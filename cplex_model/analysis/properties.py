@@ -68,9 +68,7 @@ class Analysis(Mapping[str, Finding]):
         self._findings = {name: Finding() for name in [*IMPLIES, *IMPLIES_IF_LINEAR]}
         if not problem.is_affine:
             self._findings |= {
-                n: Finding(reason="defined for a linear F only")
-                for n in IMPLIES_IF_LINEAR
-                if n not in IMPLIES
+                n: Finding(reason="defined for a linear F only") for n in IMPLIES_IF_LINEAR if n not in IMPLIES
             }
         tables += [IMPLIES_IF_POLYHEDRAL] * (problem.is_affine and problem.cone.box is not None)
         self._implications = [(a, b) for table in tables for a in table for b in table[a]]

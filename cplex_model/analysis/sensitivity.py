@@ -21,9 +21,7 @@ from ..result import Result
 def sensitivity(result: Result, name: str, wrt: str) -> Any:
     problem = result._problem() if callable(result._problem) else result._problem
     if not isinstance(problem, ModelProblem):
-        raise ModelError(
-            "sensitivity needs the result of a model; for a loaded one, solve with start=result first"
-        )
+        raise ModelError("sensitivity needs the result of a model; for a loaded one, solve with start=result first")
     if not result.success:
         raise ModelError(f"sensitivity needs a solution, but this result is {result.status}")
     names, values = problem.names.conditions | problem.names.variables, problem.parameter_values
@@ -46,7 +44,9 @@ def sensitivity(result: Result, name: str, wrt: str) -> Any:
             message = f"the solution is degenerate at {place}, so the derivative is one-sided or absent"
             warnings.warn(message, stacklevel=3)
         elif not is_regular:
-            message = "the solution is degenerate, as it is not locally unique, so the derivative may be one-sided or absent"
+            message = (
+                "the solution is degenerate, as it is not locally unique, so the derivative may be one-sided or absent"
+            )
             warnings.warn(message, stacklevel=3)
     quantity = names[name]
     derivative = change[quantity.places] / np.expand_dims(quantity.factors, -1)

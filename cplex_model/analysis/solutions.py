@@ -49,11 +49,7 @@ def find_solutions(problem: Problem, limit: int, **arguments: Any) -> Solutions:
                 x = _deflated_newton(start, [result.state for result in found] if k % 3 < 2 else [])
                 if x is None or any(_is_same(problem, x, old.state, own) for old in found):
                     break
-                if not keep(
-                    problem.solve(
-                        **(arguments | {"start": problem.own_unknowns(x) if problem.program is None else x})
-                    )
-                ):
+                if not keep(problem.solve(**dict(arguments, start=x if problem.program else problem.own_unknowns(x)))):
                     break
     return found
 

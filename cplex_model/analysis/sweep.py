@@ -25,26 +25,18 @@ REMEMBERED = 32  # solved cases among which a start is chosen
 LONGEST_CHUNK = 50
 
 
-def sweep(
-    problem: ModelProblem, cases: Iterable[Case], executor: Any, arguments: dict[str, Any]
-) -> Iterator[Result]:
+def sweep(problem: ModelProblem, cases: Iterable[Case], executor: Any, arguments: dict[str, Any]) -> Iterator[Result]:
     """The results in the order of the cases, each as soon as it is known."""
     if isinstance(cases, Mapping):
         raise ModelError("cases must be a list with one dict of parameter values for each case")
     listed = cases.to_dict("records") if hasattr(cases, "columns") else list(cases)  # type: ignore[attr-defined]
     arguments = dict(arguments)
     problem = problem.with_parameters(arguments.pop("parameters", None))
-    options = {
-        key: arguments.pop(key) for key in set(arguments) - set(inspect.signature(Problem.solve).parameters)
-    }
+    options = {key: arguments.pop(key) for key in set(arguments) - set(inspect.signature(Problem.solve).parameters)}
     arguments["algorithm"] = make_algorithm(arguments.get("algorithm", "auto"), options)
-    problem.solve(
-        **(arguments | {"max_iterations": 0, "verbose": False})
-    )  # a mistake common to all cases raises
+    problem.solve(**(arguments | {"max_iterations": 0, "verbose": False}))  # a mistake common to all cases raises
     results = (
-        _in_turn(problem, listed, arguments)
-        if executor is None
-        else _spread(problem, listed, executor, arguments)
+        _in_turn(problem, listed, arguments) if executor is None else _spread(problem, listed, executor, arguments)
     )
     yield from tqdm(results, total=len(listed), unit="case", disable=None, leave=False)
 
@@ -79,7 +71,7 @@ def _solve(bound: ModelProblem, solved: deque[tuple[Array, Result]], arguments: 
     if alike:
         others = np.array([other for other, _ in alike])
         distances = np.abs(others - place) / (np.abs(others - place).max(axis=0) + 1e-300)
-        result = bound.solve(**(arguments | {"start": alike[int(np.argmin(distances.sum(axis=1)))][1]}))
+        result = bound.solve(**dict(arguments, start=alike[int(np.argmin(distances.sum(axis=1)))][1]))
     if result is None or result.status in (Status.STALLED, Status.ITERATION_LIMIT, Status.EVALUATION_ERROR):
         result = bound.solve(**arguments)
     if result.success:
@@ -96,14 +88,10 @@ def _chunk(payload: bytes, cases: list[Case], arguments: dict[str, Any]) -> list
     return list(_in_turn(_compiled(payload), cases, arguments))
 
 
-def _spread(
-    problem: ModelProblem, cases: list[Case], executor: Any, arguments: dict[str, Any]
-) -> Iterator[Result]:
+def _spread(problem: ModelProblem, cases: list[Case], executor: Any, arguments: dict[str, Any]) -> Iterator[Result]:
     """Workers get the model's statements and not its class, which they might not be able to import."""
     if not hasattr(executor, "submit"):
-        raise AlgorithmError(
-            f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}"
-        )
+        raise AlgorithmError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}")
     is_dask = hasattr(executor, "nthreads")
     workers = sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 4)
     size = min(max(math.ceil(len(cases) / (8 * max(workers, 1))), 1), LONGEST_CHUNK)
@@ -112,8 +100,7 @@ def _spread(
     if is_dask:  # a task, unlike scattered data, is run again if its worker is lost
         payload = executor.submit(bytes, payload, key=f"model-{uuid.uuid4().hex}")
     futures = [
-        executor.submit(_chunk, payload, chunk, arguments, **({"pure": False} if is_dask else {}))
-        for chunk in chunks
+        executor.submit(_chunk, payload, chunk, arguments, **({"pure": False} if is_dask else {})) for chunk in chunks
     ]
     stopped = False
     try:

@@ -14,9 +14,7 @@ def table(result: Result, name: str) -> Any:
     values = np.atleast_1d(result[name])
     axes = result._axes.get(name) or (None,) * values.ndim
     indices = [
-        pandas.RangeIndex(n)
-        if axis is None
-        else pandas.Index(list(axis.labels), name=axis.name, tupleize_cols=False)
+        pandas.RangeIndex(n) if axis is None else pandas.Index(list(axis.labels), name=axis.name, tupleize_cols=False)
         for n, axis in zip(values.shape, axes)
     ]
     if values.ndim == 2:

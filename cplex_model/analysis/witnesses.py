@@ -39,7 +39,5 @@ def violations(algebra: Cone, d: Array, w: Array, noise: Array) -> Iterator[tupl
     if is_nonzero:
         yield "column sufficient", "Δx and ΔF commute, and Δx ∘ ΔF ≤ 0 is not zero for the witness"
         shifted = algebra.product(d, w + 1e-6 * max_norm(w) / max_norm(d) * d)
-        if (algebra.eigenvalues(shifted - blur * algebra.identity()) <= 0).all() and (inner < -blur)[
-            d != 0
-        ].all():
+        if (algebra.eigenvalues(shifted - blur * algebra.identity()) <= 0).all() and (inner < -blur)[d != 0].all():
             yield "P0", "the witness also refutes the P-property of F(x) + εx"

@@ -12,13 +12,7 @@ from ..errors import ModelError, import_extra
 from ..modeling.model import Model
 from ..result import Result
 
-_FUNCTIONS = {
-    "abs": sp.Abs,
-    "ceil": sp.ceiling,
-    "log10": lambda a: sp.log(a, 10),
-    "max": sp.Max,
-    "min": sp.Min,
-}
+_FUNCTIONS = {"abs": sp.Abs, "ceil": sp.ceiling, "log10": lambda a: sp.log(a, 10), "max": sp.Max, "min": sp.Min}
 
 
 def from_pyomo(pyomo_model: Any) -> Model:
@@ -55,18 +49,12 @@ class PyomoModel(Model):
     def build(self) -> None:
         pairs, equations = self._statements()
         walk = self.expr.identify_variables
-        used = {
-            id(v)
-            for e in [*(e for _, e in equations), *(e for p in pairs for e in p[2:5:2])]
-            for v in walk(e)
-        }
+        used = {id(v) for e in [*(e for _, e in equations), *(e for p in pairs for e in p[2:5:2])] for v in walk(e)}
         direct: dict[int, _Pair] = {}
         for pair in pairs:
             if self._takes_bounds(pair) and id(pair.body) not in direct:
                 direct[id(pair.body)] = pair
-        clipped = [
-            v for component in self._all(self.pyomo.Var) for v in self._variable(component, direct, used)
-        ]
+        clipped = [v for component in self._all(self.pyomo.Var) for v in self._variable(component, direct, used)]
         if clipped:
             # An unpaired variable is the nearest point within its bounds to a free one, which takes an equation.
             start = [variable.value or 0.0 for variable in clipped]
@@ -89,18 +77,8 @@ class PyomoModel(Model):
         if not (hasattr(self.source, "component_objects") and self.source.is_constructed()):
             raise ModelError("from_pyomo needs a ConcreteModel, or an instance of an AbstractModel")
         if objectives := self._all(pyomo.Objective, data=True):
-            raise ModelError(
-                f"the model has the objective {objectives[0].name}; a complementarity problem has none"
-            )
-        harmless = (
-            pyomo.Var,
-            pyomo.Param,
-            pyomo.Set,
-            pyomo.RangeSet,
-            pyomo.SetOf,
-            pyomo.Expression,
-            pyomo.Block,
-        )
+            raise ModelError(f"the model has the objective {objectives[0].name}; a complementarity problem has none")
+        harmless = (pyomo.Var, pyomo.Param, pyomo.Set, pyomo.RangeSet, pyomo.SetOf, pyomo.Expression, pyomo.Block)
         harmless += (pyomo.Suffix, pyomo.BuildAction, pyomo.BuildCheck, pyomo.Objective)  # type: ignore[assignment]
         for component in self._all(None):
             if component.ctype not in (*harmless, pyomo.Constraint, mpec.Complementarity):
@@ -109,9 +87,7 @@ class PyomoModel(Model):
         for constraint in self._all(pyomo.Constraint, data=True):
             lower, body, upper = self._sides(constraint.expr)
             if lower is None or upper is None or pyomo.value(lower) != pyomo.value(upper):
-                raise ModelError(
-                    f"the inequality {constraint.name} complements nothing; use a Complementarity"
-                )
+                raise ModelError(f"the inequality {constraint.name} complements nothing; use a Complementarity")
             equations.append((constraint.name, body - upper))
         for condition in self._all(mpec.Complementarity, data=True):
             a, b = sorted(map(self._sides, condition._args), key=lambda side: side.count(None))
@@ -126,9 +102,7 @@ class PyomoModel(Model):
                 pairs.append(
                     max(
                         ways,
-                        key=lambda way: (
-                            self._takes_bounds(way) and id(way.body) not in taken and not way.body.fixed
-                        ),
+                        key=lambda way: self._takes_bounds(way) and id(way.body) not in taken and not way.body.fixed,
                     )
                 )
             else:
@@ -195,9 +169,7 @@ class PyomoModel(Model):
         members, bounds, clipped = [component[key] for key in keys], [], []
         for member in members:
             if id(member) in used and not member.fixed and not member.is_continuous():
-                raise ModelError(
-                    f"{member.name} is an integer variable, which a complementarity problem cannot have"
-                )
+                raise ModelError(f"{member.name} is an integer variable, which a complementarity problem cannot have")
             if member.fixed and member.value is None:
                 raise ModelError(f"{member.name} is fixed, but has no value")
             pair = direct.get(id(member))
@@ -206,9 +178,7 @@ class PyomoModel(Model):
                 ends = (member.value or 0.0,) * 2
             elif pair is None and member.bounds != (None, None):
                 clipped.append(member)
-            bounds.append(
-                [sign * math.inf if end is None else self._bound(end) for end, sign in zip(ends, (-1, 1))]
-            )
+            bounds.append([sign * math.inf if end is None else self._bound(end) for end, sign in zip(ends, (-1, 1))])
         shape = Free(*indices).shape
         lower, upper = (np.array(side, dtype=object).reshape(shape).tolist() for side in zip(*bounds))
         start = np.reshape([self._start(member, direct.get(id(member))) for member in members], shape)
@@ -221,9 +191,7 @@ class PyomoModel(Model):
 
     def _start(self, member: Any, pair: _Pair | None) -> float:
         lower, upper = (
-            member.bounds
-            if pair is None
-            else (self.pyomo.value(e) if e is not None else None for e in pair[1:4:2])
+            member.bounds if pair is None else (self.pyomo.value(e) if e is not None else None for e in pair[1:4:2])
         )
         value = member.value or 0.0
         return value if member.fixed else float(np.clip(value, -math.inf if lower is None else lower, upper))

@@ -53,16 +53,12 @@ class PyomoSolver:
         from .pyomo_model import PyomoModel
 
         translated = PyomoModel(model)
-        arguments = {"verbose": tee, "time_limit": timelimit} | self.options | (options or {}) | more
+        arguments: dict[str, Any] = {"verbose": tee, "time_limit": timelimit} | self.options | (options or {}) | more
         self.result = result = translated.solve(**arguments)
         if load_solutions and result.success:
             translated.load(result)
         report = SolverResults()
-        report.solver.name, report.solver.message, report.solver.time = (
-            self.name,
-            result.message,
-            result.seconds,
-        )
+        report.solver.name, report.solver.message, report.solver.time = (self.name, result.message, result.seconds)
         report.solver.status = SolverStatus.ok if result.success else SolverStatus.warning
         report.solver.termination_condition = CONDITIONS[result.status]
         return report

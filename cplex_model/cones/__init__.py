@@ -6,14 +6,4 @@ from .product import Product
 from .second_order import SecondOrder
 from .semidefinite import PSD
 
-__all__ = [
-    "PSD",
-    "Box",
-    "Cone",
-    "Free",
-    "Nonnegative",
-    "Product",
-    "SecondOrder",
-    "Spectrum",
-    "divided_difference",
-]
+__all__ = ["PSD", "Box", "Cone", "Free", "Nonnegative", "Product", "SecondOrder", "Spectrum", "divided_difference"]

@@ -23,8 +23,7 @@ class Box(Cone):
         if self.is_symbolic:
             return  # only the model that owns the symbols can give such a box its shape and numbers
         self._bounds = [
-            as_floats(bound, f"the {side} bound", infinite=True)
-            for bound, side in zip(self.given, ("lower", "upper"))
+            as_floats(bound, f"the {side} bound", infinite=True) for bound, side in zip(self.given, ("lower", "upper"))
         ]
         shapes = [bound.shape for bound in self._bounds]
         try:

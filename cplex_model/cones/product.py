@@ -58,9 +58,7 @@ class Product(Cone):
                 raise ModelError(f"{factor!r} is not a cone; write cm.Nonnegative(3), cm.PSD(2) and so on")
             if isinstance(factor, Box) and factor.is_symbolic:
                 raise ModelError(f"{factor!r} has symbolic bounds, which only a model's variable can have")
-        self.factors: list[Cone] = [
-            inner for f in factors for inner in (f.factors if isinstance(f, Product) else [f])
-        ]
+        self.factors: list[Cone] = [inner for f in factors for inner in (f.factors if isinstance(f, Product) else [f])]
         self.size = sum(factor.size for factor in self.factors)
         self.axes = self.shape = (self.size,)
         if self.size > MAX_SIZE:
@@ -78,10 +76,7 @@ class Product(Cone):
             if factor.size:
                 groups[factor.width, factor.width > 1 and isinstance(factor, PSD)].append(k)
         return [
-            (
-                _merge([self.factors[k] for k in members]),
-                as_positions(ranges(starts[members], sizes[members])),
-            )
+            (_merge([self.factors[k] for k in members]), as_positions(ranges(starts[members], sizes[members])))
             for _, members in sorted(groups.items())
         ]
 

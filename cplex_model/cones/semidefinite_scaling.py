@@ -85,9 +85,7 @@ class SemidefiniteScaling(PartScaling):
         squares, vectors = np.linalg.eigh(product)
         values = np.sqrt(require_positive(squares))
         vectors /= np.sqrt(values)[:, None, :]
-        return SemidefiniteScaling(
-            self.cone, values, L @ vectors if self._G is None else self._G @ L @ vectors
-        )
+        return SemidefiniteScaling(self.cone, values, L @ vectors if self._G is None else self._G @ L @ vectors)
 
     def _congruence(self, outer: Array, v: Array) -> Array:
         if not v.any():
@@ -110,7 +108,7 @@ class SemidefiniteScaling(PartScaling):
         return result
 
     def pull(self, v: Array) -> Array:
-        if v.ndim == 1 and self._is_sparse(np.count_nonzero(v)):
+        if v.ndim == 1 and self._is_sparse(int(np.count_nonzero(v))):
             G, triangle, at = self.G[0], self.cone.triangle, np.flatnonzero(v)
             i, j = np.divmod(triangle.upper[at], self.cone.order)
             halves = v[at] * triangle.weight[at] / 2

@@ -45,10 +45,7 @@ def check_derivatives(problem: Problem, jacobian: Any, at: Any) -> DerivativeRep
                 errors, tolerance = compare(problem, jacobian, points), 1e-10  # type: ignore[arg-type]
             else:
                 ours, theirs = dense(problem.differentiate(points[0])), _given(problem, jacobian)
-                errors, tolerance = (
-                    np.abs(ours - theirs) / (np.abs(ours) + np.abs(theirs) + 1e-300),
-                    TOLERANCE,
-                )
+                errors, tolerance = (np.abs(ours - theirs) / (np.abs(ours) + np.abs(theirs) + 1e-300), TOLERANCE)
             row, column = map(int, np.unravel_index(np.argmax(errors), errors.shape))
             error = float(errors[row, column])
     return DerivativeReport(error <= tolerance, error, (problem.names.row(row), problem.names.column(column)))
@@ -82,21 +79,12 @@ def _errors(problem: Problem, J: Matrix, x: Array) -> Callable[[Array], Array]:
     noise = 20 * EPSILON * (np.abs(F) + np.nan_to_num(magnitude(J, x), posinf=0.0))
 
     def along(direction: Array) -> Array:
-        claimed = (
-            np.nan_to_num(J @ direction, nan=np.inf)
-            if sparse_or_operator
-            else J[:, direction != 0] @ direction[direction != 0]
-        )
+        moved = direction != 0
+        claimed = J[:, moved] @ direction[moved] if isinstance(J, np.ndarray) else J @ direction
         best = np.full(len(x), np.inf)
         for step in (1e-4, 1e-5, 1e-6, 1e-7, 1e-9):
-            ahead, far, behind, back = (
-                problem.evaluate(x + t * step * direction) - F for t in (1, 2, -1, -2)
-            )
-            estimates = (
-                (8 * (ahead - behind) - (far - back)) / 12,
-                (4 * ahead - far) / 2,
-                (back - 4 * behind) / 2,
-            )
+            ahead, far, behind, back = (problem.evaluate(x + t * step * direction) - F for t in (1, 2, -1, -2))
+            estimates = ((8 * (ahead - behind) - (far - back)) / 12, (4 * ahead - far) / 2, (back - 4 * behind) / 2)
             for estimate in estimates:
                 gap, size = np.abs(estimate / step - claimed), np.abs(estimate / step) + np.abs(claimed)
                 best = np.fmin(best, gap / (size + np.maximum(noise / (1e-4 * TOLERANCE), 1e-4 * step)))
@@ -104,7 +92,6 @@ def _errors(problem: Problem, J: Matrix, x: Array) -> Callable[[Array], Array]:
                 break
         return best
 
-    sparse_or_operator = not isinstance(J, np.ndarray)
     return along
 
 
@@ -113,8 +100,8 @@ def _against_differences(problem: Problem, J: Matrix, x: Array) -> tuple[float, 
     places = np.arange(len(x))
     if len(x) <= ENTRYWISE_UP_TO:
         errors = np.column_stack([along(sizes * (places == k)) for k in places])
-        row, column = np.unravel_index(np.argmax(errors), errors.shape)
-        return float(errors[row, column]), int(row), int(column)
+        row, column = divmod(int(np.argmax(errors)), len(x))
+        return float(errors[row, column]), row, column
     direction = sizes * np.random.default_rng(0).uniform(0.5, 1.5, len(x))
     errors = along(direction)
     row, low, high = int(np.argmax(errors)), 0, len(x)

@@ -68,16 +68,10 @@ class Evaluator:
         """Dense, sparse, sparse plus low rank or, where matrices are multiplied, an operator."""
         shape = (self.root.size, self.leaf.size)
         if not self.steps:
-            return (
-                sparse.eye_array(shape[0], format="csr")
-                if self.root is self.leaf
-                else sparse.csr_array(shape)
-            )
+            return sparse.eye_array(shape[0], format="csr") if self.root is self.leaf else sparse.csr_array(shape)
         partials = self._partials(x)
         if any(is_matrix_free(matrix) for own in partials.values() for _, matrix in own):
-            return Operator(
-                shape, lambda v: self._forward(partials, v), lambda v: self._backward(partials, v)
-            )
+            return Operator(shape, lambda v: self._forward(partials, v), lambda v: self._backward(partials, v))
         jacobians = dict(self._constant_jacobians)
         for node, own in partials.items():
             if node not in jacobians:
@@ -110,10 +104,7 @@ def _chain(outer: Matrix, inner: Matrix) -> Matrix:
     """The product, in which an entry that many rows read and many unknowns make stays a low-rank term."""
     if isinstance(inner, LowRank) and sparse.issparse(outer):
         return add(_chain(outer, inner.base), LowRank(_zeros(outer, inner), outer @ inner.left, inner.right))
-    if (
-        not (sparse.issparse(outer) and sparse.issparse(inner))
-        or min(outer.shape[0], inner.shape[1]) <= SMALL
-    ):
+    if not (sparse.issparse(outer) and sparse.issparse(inner)) or min(outer.shape[0], inner.shape[1]) <= SMALL:
         return multiply(outer, inner)
     readers, makers = np.bincount(outer.indices, minlength=outer.shape[1]), np.diff(inner.indptr)
     shared = readers * makers > 30 * (readers + makers)

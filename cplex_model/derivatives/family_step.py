@@ -111,9 +111,7 @@ class FamilyStep:
         self.linear = {n: self.patterns[n].matrix(data) for n, data in self.data.items() if data.any()}
         self.is_affine = not self.nonlinear
 
-    def _add_slopes(
-        self, data: dict[int, Array], plan: _Plan, slots: list[Array], weights: Array | None
-    ) -> None:
+    def _add_slopes(self, data: dict[int, Array], plan: _Plan, slots: list[Array], weights: Array | None) -> None:
         for (n, piece), slope in zip(plan.destinations, plan.slopes(slots)):
             self.patterns[n].targets[piece].add(data[n], _weighted(weights, slope))
 

@@ -6,7 +6,7 @@ interpreted and never printed as code, so no name or digit of the user's can be 
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, lru_cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -78,7 +78,8 @@ def tree_of(expr: Any, leaf: Callable[[Any], Tree | None]) -> Tree:
     found = leaf(expr)
     if found is not None:
         return found
-    kind, args = type(expr), expr.args
+    kind: Any = type(expr)
+    args = expr.args
     if kind is sp.Add or kind is sp.Mul:
         return (kind, *[tree_of(arg, leaf) for arg in args])
     if kind is sp.Pow and args[1].is_Rational:
@@ -255,12 +256,12 @@ class Kernel:
             base, exponent = args[0], args[1][1]
             if exponent in (3, 4):  # numpy's general power is ten times slower than a product
                 return self._register((sp.Mul, (sp.Pow, base, number(exponent - 1)), base))
-            quick = {2: np.square, -1: np.reciprocal, sp.S.Half: np.sqrt}.get(exponent)
+            quick: Any = {2: np.square, -1: np.reciprocal, sp.S.Half: np.sqrt}.get(exponent)
             if quick is not None:
                 return self._step(quick, self._register(base))
         function, operands = _numeric(kind, len(args)), [self._register(arg) for arg in args]
         if kind in _CHAINED:
-            return reduce(lambda a, b: self._step(function, a, b), operands)
+            return reduce(partial(self._step, function), operands)
         return self._step(function, *operands)
 
     def __call__(self, slots: Sequence[Array]) -> list[Array]:

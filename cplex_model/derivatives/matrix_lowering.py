@@ -37,11 +37,7 @@ class Grid:
 
     @property
     def places(self) -> Array:
-        return (
-            self.entries
-            if self.coordinates is None
-            else self.coordinates[0] * self.shape[1] + self.coordinates[1]
-        )
+        return self.entries if self.coordinates is None else self.coordinates[0] * self.shape[1] + self.coordinates[1]
 
     def dense(self) -> Node:
         if self.coordinates is None:
@@ -140,7 +136,7 @@ class Lowering:
         matrix = expr.arg.args[0] if isinstance(expr.arg, Composite) else expr.arg
         if isinstance(expr, sp.Determinant):
             return Determinant(self.dense(matrix), int(matrix.shape[0]))
-        factors = matrix.args if isinstance(matrix, sp.MatMul) else ()
+        factors: Any = matrix.args if isinstance(matrix, sp.MatMul) else ()
         if sum(map(is_matrix, factors)) < 2 or not is_matrix(factors[-1]):
             grid = self.grid(matrix)
             on_diagonal = np.flatnonzero(grid.places % (grid.shape[0] + 1) == 0)

@@ -241,9 +241,7 @@ class MatrixFunction(_OfSquare):
         n = self.order
         inner, block = np.arange(n * n), np.arange(4 * n * n).reshape(2 * n, 2 * n)
         corner, diagonal = block[:n, n:].ravel(), (block[:n, :n].T.ravel(), block[n:, n:].T.ravel())
-        doubled = Family(
-            block.size, [copy(adjoint, inner, corner), *(copy(source, inner, d) for d in diagonal)]
-        )
+        doubled = Family(block.size, [copy(adjoint, inner, corner), *(copy(source, inner, d) for d in diagonal)])
         return [copy(MatrixFunction(doubled, 2 * n, self.function), corner, inner)]
 
     def symbolic(self, inputs: Sequence[Array]) -> Array:

@@ -69,9 +69,7 @@ class Collector:
         shared = inner.family(len(self._shared))
 
         def resolved(own: Term) -> Term:
-            slots = tuple(
-                s._replace(source=shared) if s.source is self._placeholder else s for s in own.slots
-            )
+            slots = tuple(s._replace(source=shared) if s.source is self._placeholder else s for s in own.slots)
             return Term(own.formula, slots, own.rows, own.weights)
 
         return Family(size, map(resolved, self.terms))
@@ -129,9 +127,7 @@ class Collector:
         if is_matrix(part) and part.shape == (1, 1):
             part = Element(part, sp.S.Zero, sp.S.Zero)
         if is_matrix(part) or isinstance(part, Tensor):
-            raise ModelError(
-                f"{part} of shape {part.shape} stands for a scalar; use a subscript or applyfunc"
-            )
+            raise ModelError(f"{part} of shape {part.shape} stands for a scalar; use a subscript or applyfunc")
         if isinstance(part, sp.Indexed):
             raise ModelError(f"{part} is a plain sympy symbol; declare it with variable() or parameter()")
         if isinstance(part, Element | MatrixElement):
@@ -197,9 +193,7 @@ def _is_structural(cases: Any) -> bool:
     conditions = sp.Tuple(*(condition for _, condition in cases.args))
     if any(name.declaration.kind == "variable" for name in conditions.atoms(Name)) or conditions.has(sp.Sum):
         return False
-    return bool(
-        free_running(conditions.xreplace({entry: entry.args[0] for entry in conditions.atoms(Entry)}))
-    )
+    return bool(free_running(conditions.xreplace({entry: entry.args[0] for entry in conditions.atoms(Entry)})))
 
 
 def _summed(sources: Sources, body: Any, limits: Any, scope: Scope) -> tuple[Scope, Array]:

@@ -25,9 +25,7 @@ def symbolic_jacobian(problem: ModelProblem) -> Any:
     for k, row in enumerate(rows):
         row = sp.Add(*(term / units[k] for term in sp.Add.make_args(row)))
         for symbol in row.free_symbols & column.keys():
-            result[k, column[symbol]] = sp.powsimp(
-                row.diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-            )
+            result[k, column[symbol]] = sp.powsimp(row.diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero))
     return result
 
 
@@ -51,9 +49,7 @@ def compare(problem: ModelProblem, given: Any, points: list[Any]) -> Any:
             values = dict(zip(symbols, x / units.astype(float)))
             a, b = (_number(problem, side[at], values, moved=k > 0) for side in (ours, theirs))
             if np.isfinite(a):
-                errors[at] = max(
-                    errors[at], abs(a - b) / (max(abs(a), abs(b)) or 1) if np.isfinite(b) else np.inf
-                )
+                errors[at] = max(errors[at], abs(a - b) / (max(abs(a), abs(b)) or 1) if np.isfinite(b) else np.inf)
     return errors
 
 
@@ -70,15 +66,11 @@ def _number(problem: ModelProblem, expr: Any, unknowns: dict[Any, float], moved:
         shift = 0.05 * np.random.default_rng([*symbol.declaration.name.encode(), *at]).random() * moved
         return sp.Float(data[at] * (1 + shift) + shift * (data[at] == 0))
 
-    leaves = (
-        expr.atoms(Entry) | {s for s in expr.atoms(Name) if not s.declaration.shape} | expr.atoms(sp.Dummy)
-    )
+    leaves = expr.atoms(Entry) | {s for s in expr.atoms(Name) if not s.declaration.shape} | expr.atoms(sp.Dummy)
     result = expr.xreplace(
         {symbol: value(symbol) for symbol in leaves if symbol in unknowns or hasattr(symbol, "declaration")}
     )
     if result.free_symbols:
-        raise ModelError(
-            f"your Jacobian holds {min(map(str, result.free_symbols))}, which is not of this model"
-        )
+        raise ModelError(f"your Jacobian holds {min(map(str, result.free_symbols))}, which is not of this model")
     number = complex(result) if result.is_finite else complex("nan")
     return number.real if not number.imag else np.nan

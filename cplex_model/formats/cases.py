@@ -69,8 +69,6 @@ def _row(line: int, cells: list[str], header: list[str], separator: str) -> Row:
         raise FormatError(f"{len(cells)} cells under a header of {len(header)}", line=line)
     for cell in cells:
         if separator != ";" and _THOUSANDS.fullmatch(cell):
-            raise FormatError(
-                f"the comma in {quote(cell)} may mark decimals or thousands; use points", line=line
-            )
+            raise FormatError(f"the comma in {quote(cell)} may mark decimals or thousands; use points", line=line)
     cells = [standard_spelling(cell) if is_number(cell) else cell for cell in cells]
     return Row(line, dict(zip(header, cells + [""] * len(header))))

@@ -53,9 +53,7 @@ def _standard_form(cones: ConeList, vanishing: str, grouped: bool) -> tuple[sp.c
     names, sizes = cones.names, cones.sizes
     starts = conic.offsets(sizes)[:-1]
     kinds = np.select(
-        [np.isin(names, ["L+", "L-"]), np.isin(names, ["Q", "QR"])],
-        [Kind.NONNEGATIVE, Kind.SECOND_ORDER],
-        Kind.FREE,
+        [np.isin(names, ["L+", "L-"]), np.isin(names, ["Q", "QR"])], [Kind.NONNEGATIVE, Kind.SECOND_ORDER], Kind.FREE
     )
     kept = np.flatnonzero(names != vanishing)
     if grouped:

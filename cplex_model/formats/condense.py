@@ -13,9 +13,7 @@ _ENTRIES_PER_SOLVE = 2**22
 _BYTES_PER_ENTRY = 16
 
 
-def condense(
-    M: sp.csr_array, H: sp.csr_array, f: np.ndarray, source: Source
-) -> tuple[sp.csr_array, np.ndarray]:
+def condense(M: sp.csr_array, H: sp.csr_array, f: np.ndarray, source: Source) -> tuple[sp.csr_array, np.ndarray]:
     """H' inv(M) H and H' inv(M) f. A body is a diagonal block of M, in any numbering."""
     if not len(f) or np.diff(M.indptr).min() == 0:
         raise FormatError("the mass matrix M is singular")
@@ -48,9 +46,7 @@ def condense(
     return sp.csr_array((values, (i, j)), shape=(H.shape[1], H.shape[1])), H.T @ velocity
 
 
-def _small_bodies(
-    M: sp.csr_array, H: sp.csr_array, f: np.ndarray, size: int
-) -> tuple[sp.coo_array, np.ndarray]:
+def _small_bodies(M: sp.csr_array, H: sp.csr_array, f: np.ndarray, size: int) -> tuple[sp.coo_array, np.ndarray]:
     entries, count = M.tocoo(), len(f) // size
     blocks = np.zeros((count, size, size))
     blocks[entries.row // size, entries.row % size, entries.col % size] = entries.data

@@ -135,7 +135,5 @@ class Records:
             row = int(wrong.argmax())
             highest = np.broadcast_to(last, column.shape)[row]
             allowed = f"a whole number from {first} to {highest:,}" if highest >= first else "declared first"
-            raise FormatError(
-                f"the {field} is {column[row]:,.15g} but must be {allowed}", line=self.line(row)
-            )
+            raise FormatError(f"the {field} is {column[row]:,.15g} but must be {allowed}", line=self.line(row))
         return column.astype(np.int64)

@@ -178,9 +178,7 @@ def _check_shape(rows: list[_Line], lengths: list[int]) -> None:
     expected = len(rows) + 1 if len(rows) + 1 in lengths else max(lengths)
     for row, (line, length) in enumerate(zip(rows, lengths), start=1):
         if length < expected:
-            raise line.error(
-                f"row {row}, column {length + 1}: the cell is empty; other rows have {expected} numbers"
-            )
+            raise line.error(f"row {row}, column {length + 1}: the cell is empty; other rows have {expected} numbers")
         if length > expected:
             raise line.error(
                 f"row {row} has {length} numbers but other rows have {expected}; "

@@ -28,12 +28,7 @@ class AugmentedStructure:
         self.J, self.paired, self.size = J, paired, J.shape[0]
         signs = [np.where(is_multiplier, -1.0, 1.0)]
         upper = sparse.triu(J, 1, format="coo")
-        self._fixed, rows, columns, total = (
-            signs[0][upper.row] * upper.data,
-            [upper.row],
-            [upper.col],
-            self.size,
-        )
+        self._fixed, rows, columns, total = (signs[0][upper.row] * upper.data, [upper.row], [upper.col], self.size)
         for cone, at in paired.parts:
             places = cone.split(np.arange(paired.size)[at])
             if isinstance(cone, SecondOrder) and cone.width > WIDE:
@@ -49,9 +44,7 @@ class AugmentedStructure:
         self.signs = np.concatenate(signs)
         self._entry_signs = self.signs[np.concatenate([np.empty(0, dtype=int), *rows[1:]])]
         everything = np.arange(total)
-        keys = np.concatenate([*columns, everything]).astype(np.int64) * total + np.concatenate(
-            [*rows, everything]
-        )
+        keys = np.concatenate([*columns, everything]).astype(np.int64) * total + np.concatenate([*rows, everything])
         keys, places = np.unique(keys, return_inverse=True)
         self._places, self._diagonal = places[:-total], places[-total:]
         self._indices = (keys % total).astype(np.int32)

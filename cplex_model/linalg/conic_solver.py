@@ -29,9 +29,7 @@ def require_solver(solver: str) -> None:
     try:
         import mosek
     except ImportError:
-        raise AlgorithmError(
-            f'MOSEK is not installed; run pip install "cplex-model[mosek]", {other}'
-        ) from None
+        raise AlgorithmError(f'MOSEK is not installed; run pip install "cplex-model[mosek]", {other}') from None
     try:
         with mosek.Env() as environment:
             environment.checkoutlicense(mosek.feature.pts)
@@ -63,9 +61,7 @@ def cone_least_squares(J: Matrix, r: Array, damping: float, cone: Product, x: Ar
     if not value < 1:
         raise SubproblemError(f"{solver} found no step that is better than none")
     if not value - claimed <= max(ALLOWED_ERROR, (1 - value) / 2):
-        raise SubproblemError(
-            f"{solver} claimed the value {claimed * size:.3e} but reached {value * size:.3e}"
-        )
+        raise SubproblemError(f"{solver} claimed the value {claimed * size:.3e} but reached {value * size:.3e}")
     return d
 
 
@@ -154,4 +150,4 @@ def _settings(solver: str) -> dict[str, Any]:
         return {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}}
     if solver == "SCS":
         return {"time_limit_secs": seconds, "eps_abs": 1e-7, "eps_rel": 1e-7, "max_iters": 20_000}
-    return {"time_limit": seconds}
+    return {"time_limit": seconds, "accept_unknown": True}  # an unfinished answer may still pass our check

@@ -117,9 +117,7 @@ def _low_rank(matrix: LowRank) -> Solve:
                 return refined(once, matrix.__matmul__)
     except np.linalg.LinAlgError:
         pass
-    bordered = _sparse_lu(
-        sparse.block_array([[matrix.base, matrix.left], [matrix.right, -sparse.eye_array(rank)]])
-    )
+    bordered = _sparse_lu(sparse.block_array([[matrix.base, matrix.left], [matrix.right, -sparse.eye_array(rank)]]))
     return lambda rhs: bordered(np.concatenate([rhs, np.zeros((rank, *rhs.shape[1:]))]))[:size]
 
 

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array
-from ..cones.base import PairFunction
+from ..cones.base import Function, PairFunction
 from ..cones.scaling import PartScaling, Scaling
 from ..point import Point
 from .cone_map import ConeMap, PartMap
@@ -73,7 +73,7 @@ class InteriorSystem:
             roots = flat[0].frame.values.ravel() if flat else np.empty(0)
             A.insert(0, np.concatenate([_of_one(roots, roots), np.full(self.free, PROXIMAL)]))
             B.insert(0, np.concatenate([_of_square(roots, roots), np.ones(self.free)]))
-        self.maps = {
+        self.maps: dict[PairFunction, list[Function]] = {
             weight: [part.frame.operator(weight) for part in scaling.parts] for weight in (_of_one, _of_root)
         }
         self.matrix = NewtonMatrix(
@@ -110,8 +110,6 @@ class InteriorSystem:
             wanted = self._weigh(_of_root, turned)
         # Rebuilt from Δx - Δy, the direction meets the first equation exactly, however inexact the solve.
         difference = dx[:paired] - dy
-        scaled_x = scaling.each(
-            "turn", self._weigh(_of_one, turned) + self._weigh(_of_root, difference), True
-        )
+        scaled_x = scaling.each("turn", self._weigh(_of_one, turned) + self._weigh(_of_root, difference), True)
         dy = wanted - self._weigh(_of_one, difference)
         return Direction(np.concatenate([difference + dy, dx[paired:]]), dy, scaled_x, target - scaled_x)

@@ -42,6 +42,4 @@ class NormalEquations:
             check_time()
             return self.H.T @ (self.H @ v) + damping * v
 
-        return cg(LinearOperator((self.size, self.size), product, dtype=float), rhs, rtol=1e-10, maxiter=500)[
-            0
-        ]
+        return cg(LinearOperator((self.size, self.size), product, dtype=float), rhs, rtol=1e-10, maxiter=500)[0]

@@ -112,9 +112,7 @@ def add(a: Matrix, b: Matrix) -> Matrix:
         a, b = b, a
     if is_matrix_free(a) or is_matrix_free(b):
         f, g = _as_operator(a), _as_operator(b)
-        return Operator(
-            a.shape, lambda v: f.apply(v) + g.apply(v), lambda v: f.apply_adjoint(v) + g.apply_adjoint(v)
-        )
+        return Operator(a.shape, lambda v: f.apply(v) + g.apply(v), lambda v: f.apply_adjoint(v) + g.apply_adjoint(v))
     if isinstance(b, LowRank):
         left, right = sparse.hstack([a.left, b.left], "csr"), sparse.vstack([a.right, b.right], "csr")
         return LowRank(a.base + b.base, left, right)

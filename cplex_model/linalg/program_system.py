@@ -5,6 +5,7 @@ unknowns of the other side, bordered by the equations of the eliminated side.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -39,8 +40,10 @@ def _contribution(cone: Cone, A: Matrix) -> Contribution:
         return scaled_columns
     if isinstance(cone, PSD) and cone.order > 6:
         blocks = [BlockSchur(sparse.csr_array(A[rows[0] : rows[-1] + 1].T), cone) for rows in places]
-        targets = [as_positions(block.rows) for block in blocks]
-        targets = [(at, at) if isinstance(at, slice) else (at[:, None] * kept + at).ravel() for at in targets]
+        touched = (as_positions(block.rows) for block in blocks)
+        targets: list[Any] = [
+            (at, at) if isinstance(at, slice) else (at[:, None] * kept + at).ravel() for at in touched
+        ]
 
         def by_sparsity(part: PartScaling, S: Array) -> None:
             assert isinstance(part, SemidefiniteScaling)
@@ -85,10 +88,10 @@ class SchurStructure:
         self.slot = np.cumsum(~side) - 1
         fits = paired.size * len(self.kept) <= ORTHOGONAL_UP_TO and paired.size >= len(self.kept) > 0
         self.may_orthogonalize = fits and self.eliminated.all() and not len(self.equations)
-        self.has_lost_digits = False
+        self.grace = 1 if paired.size * len(self.kept) < 200_000 else 3  # inaccurate solves until QR takes over
 
     def __call__(self, scaling: Scaling) -> "SchurSystem":
-        if self.has_lost_digits and self.may_orthogonalize:
+        if self.grace <= 0 and self.may_orthogonalize:
             return OrthogonalSystem(self, scaling)
         S = np.zeros((len(self.kept),) * 2)
         for add, part, (cone, at) in zip(self.contributions, scaling.parts, self.paired.parts):
@@ -140,10 +143,10 @@ class SchurSystem:
         if rough:
             return direction
         direction, is_accurate = self._refined(direction, residual)
-        if is_accurate or own.has_lost_digits:
+        if is_accurate or own.grace <= 0:
             return direction
-        own.has_lost_digits = True
-        return own(self.scaling).solve(target, residual) if own.may_orthogonalize else direction
+        own.grace -= 1
+        return own(self.scaling).solve(target, residual) if own.may_orthogonalize and not own.grace else direction
 
     def _refined(self, direction: Direction, residual: Array) -> tuple[Direction, bool]:
         """Minimal-residual refinement, which goes on working where the Schur complement has lost all digits."""
@@ -207,9 +210,7 @@ class OrthogonalSystem(SchurSystem):
 
     def _once(self, target: Array, residual: Array, pulled: Array, rough: bool) -> Direction:
         own, dx = self.structure, np.zeros(len(residual))
-        half = (target - pulled) @ self._Q - solve_triangular(
-            self._R, residual[own.kept], "T", check_finite=False
-        )
+        half = (target - pulled) @ self._Q - solve_triangular(self._R, residual[own.kept], "T", check_finite=False)
         scaled_x = target - pulled - self._Q @ half
         dx[own.kept] = solve_triangular(self._R, half, check_finite=False)
         dx[: len(target)] = self.scaling.each("expand", scaled_x)

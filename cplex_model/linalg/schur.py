@@ -66,9 +66,7 @@ class BlockSchur:
         self.few = few = _entrywise_count(counts[rows], cone)
         self.rows = np.concatenate([np.sort(rows[:few]), np.sort(rows[few:])])
         constraints, triangle = constraints[self.rows], cone.triangle
-        self.groups = (
-            _group_by_support(constraints, np.arange(few, len(rows)), cone) if few < len(rows) else []
-        )
+        self.groups = _group_by_support(constraints, np.arange(few, len(rows)), cone) if few < len(rows) else []
         weighted = constraints.data * triangle.weight[constraints.indices]
         self.on_matrices = sparse.csr_array(
             (weighted, triangle.upper[constraints.indices], constraints.indptr), (len(rows), cone.order**2)

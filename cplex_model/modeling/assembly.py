@@ -89,9 +89,7 @@ class Assembly:
         if b.is_number:
             return b.spread(a.own_shape).over(a.indices)
         if lonely := sorted(map(str, set(a.indices) ^ set(b.indices))):
-            raise ModelError(
-                f"the index {lonely[0]} is on one side only; sum over it, or use it on both sides"
-            )
+            raise ModelError(f"the index {lonely[0]} is on one side only; sum over it, or use it on both sides")
         if squeezed(a.own_shape) != squeezed(b.own_shape):
             raise ModelError(f"the two sides have the shapes {a.own_shape} and {b.own_shape}")
         return b.over(a.indices)
@@ -126,9 +124,7 @@ class Assembly:
         self.fill(places, np.broadcast_to(factors, places.shape), b, what)
 
     def block_node(self, block: Block) -> Node:
-        return gather(
-            self.sources.unknowns, block.quantity.places.ravel(), 1 / np.ravel(block.quantity.factors)
-        )
+        return gather(self.sources.unknowns, block.quantity.places.ravel(), 1 / np.ravel(block.quantity.factors))
 
     def _name_rows(self, name: str | None, rows: Quantity) -> None:
         if name is not None:
@@ -169,12 +165,9 @@ class Assembly:
         self._name_rows(condition.name, slack.quantity)
         every = np.arange(a.size)
         node = Family(
-            a.size,
-            [copy(a.node(self.lowering), every, every), copy(self.block_node(slack), every, every, -1)],
+            a.size, [copy(a.node(self.lowering), every, every), copy(self.block_node(slack), every, every, -1)]
         )
-        self._equations.append(
-            (None, node, replace(slack.quantity, places=slack.quantity.places - slack.first))
-        )
+        self._equations.append((None, node, replace(slack.quantity, places=slack.quantity.places - slack.first)))
 
     def is_symmetric(self, operand: Operand, node: Node) -> bool:
         """Whether the last two dimensions are those of a symmetric matrix, judged at a random point."""
@@ -213,7 +206,7 @@ class Assembly:
         cones = {id(block): cone for block, cone in zip(self.layout.blocks, declared.factors)}
         for own, partner in self._partners:
             if not self.paired[partner.at].any() and _are_dual(cones[id(own)], cones[id(partner)]):
-                partner.released = self.paired[own.at].all()
+                partner.released = bool(self.paired[own.at].all())
         self.unpaired = np.flatnonzero(~self.paired)
         self.open_rows = self.free_among(self.unpaired, self.layout.cone(self.known))
         counts = [int(rows.places.max(initial=-1)) + 1 for _, _, rows in self._equations]
@@ -240,11 +233,11 @@ class Assembly:
 
     def _imbalance(self, equations: int) -> str:
         free = len(self.open_rows)
-        counts = f"{equations} equation{'s' * (equations != 1)} for {free} free unknown{'s' * (free != 1)} without a pair"
+        counts = (
+            f"{equations} equation{'s' * (equations != 1)} for {free} free unknown{'s' * (free != 1)} without a pair"
+        )
         if equations > free:
-            return (
-                f"there are more equations than unknowns: {counts}; the last is {self._equations[-1][2].name}"
-            )
+            return f"there are more equations than unknowns: {counts}; the last is {self._equations[-1][2].name}"
         names = ", ".join(self.names.column(int(k)) for k in self.open_rows[:5]) + ", ..." * (free > 5)
         return f"there are fewer equations than unknowns: {counts}; paired with nothing: {names}"
 
@@ -252,11 +245,7 @@ class Assembly:
 def _are_dual(own: Any, partner: Any) -> bool:
     if isinstance(own, Box) and isinstance(partner, Box):
         signs = [np.where(has, 0.0, np.inf) for has in (~own.has_upper, ~own.has_lower)]
-        return (
-            own.size == partner.size
-            and (partner.lower == -signs[0]).all()
-            and (partner.upper == signs[1]).all()
-        )
+        return own.size == partner.size and (partner.lower == -signs[0]).all() and (partner.upper == signs[1]).all()
     return type(own) is type(partner) and own.shape == partner.shape
 
 
@@ -264,9 +253,7 @@ def _random_interior(cone: Product, random: np.random.Generator, scale: float) -
     def draw(part: Any) -> Array:
         step = scale * random.uniform(0.3, 1.0, part.size)
         if not isinstance(part, Box):
-            return scale * part.identity() + step / (
-                3 * (part.order if isinstance(part, PSD) else part.width)
-            )
+            return scale * part.identity() + step / (3 * (part.order if isinstance(part, PSD) else part.width))
         start = part.default_start()
         return np.where(start + step < part.upper, start + step, start - step)
 

@@ -33,9 +33,7 @@ class ModelProblem(Problem):
         declared = assembly.layout.cone(self.known, as_declared=True)
         for check in assembly.symmetries:
             if (gap := assembly.asymmetry(check, self.known, declared)) is not None:
-                raise ModelError(
-                    f"{check.what} must be symmetric, but differs from its transpose by {gap:.2g}"
-                )
+                raise ModelError(f"{check.what} must be symmetric, but differs from its transpose by {gap:.2g}")
         self._graph = self._evaluator(assembly.root)
         self.is_affine = self._graph.is_affine
         self._objectives = [self._evaluator(node) for _, node in assembly.programs.objectives]
@@ -44,9 +42,7 @@ class ModelProblem(Problem):
 
     @classmethod
     def of(cls, specification: Specification, values: dict[str, Matrix] | None = None) -> "ModelProblem":
-        values = values or {
-            parameter.name: parameter.value for parameter in specification.of_kind("parameter")
-        }
+        values = values or {parameter.name: parameter.value for parameter in specification.of_kind("parameter")}
         return cls(Assembly(specification, values), values)
 
     def _evaluator(self, node: Node, explicit: bool = False) -> Evaluator:
@@ -121,12 +117,10 @@ class ModelProblem(Problem):
             if name not in values:
                 raise ModelError(f"unknown parameter {name!r}; {nearest(name, values)}")
             declared, old = self.assembly.specification.declarations[name], values[name]
-            new = read_array(given, f"the parameter {name}", declared.shape, declared.axes)
+            new: Matrix = read_array(given, f"the parameter {name}", declared.shape, declared.axes)
             values[name] = new = sparse.csr_array(new) if sparse.issparse(old) else dense(new)
             if sparse.issparse(old):
-                reshapes |= not (
-                    np.array_equal(old.indptr, new.indptr) and np.array_equal(old.indices, new.indices)
-                )
+                reshapes |= not (np.array_equal(old.indptr, new.indptr) and np.array_equal(old.indices, new.indices))
             reshapes |= name in self.assembly.sources.structural and bool(abs(new - old).sum())
         if not reshapes:
             problem, assembly = ModelProblem(self.assembly, values), self.assembly

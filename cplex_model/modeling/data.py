@@ -45,10 +45,7 @@ def _items(value: Any, depth: int, what: str) -> list[tuple[tuple[Any, ...], Any
             return _items(value.iloc[:, 0], depth, what)
         return [
             (
-                (
-                    *(row if value.index.nlevels > 1 else (row,)),
-                    *(column if value.columns.nlevels > 1 else (column,)),
-                ),
+                (*(row if value.index.nlevels > 1 else (row,)), *(column if value.columns.nlevels > 1 else (column,))),
                 number,
             )
             for row, numbers in zip(value.index, value.to_numpy())
@@ -69,14 +66,10 @@ def _by_label(value: Any, what: str, shape: tuple[int, ...], axes: Axes) -> Arra
     result, given = np.zeros(shape), np.zeros(shape, dtype=bool)
     for labels, number in _items(value, len(shape), what):
         if len(labels) > len(shape):
-            raise ModelError(
-                f"{what} has {len(shape)} indices, but the key {labels!r} has {len(labels)} labels"
-            )
+            raise ModelError(f"{what} has {len(shape)} indices, but the key {labels!r} has {len(labels)} labels")
         for label, axis, known in zip(labels, named, positions):
             if label not in known:
-                raise ModelError(
-                    f"{what}: {label!r} is not a label of {axis.name}; {nearest(label, axis.labels)}"
-                )
+                raise ModelError(f"{what}: {label!r} is not a label of {axis.name}; {nearest(label, axis.labels)}")
         at = tuple(known[label] for label, known in zip(labels, positions))
         if given[at].any():
             raise ModelError(f"{what} has two values for {', '.join(map(repr, labels))}")

@@ -78,6 +78,4 @@ def relaxation(phi: Callable[[Any], Sequence[Any]], x: Any, frame: Any = None) -
     change = [after - before for after, before in zip(new, old)]
     if is_vector:
         return x + sp.Matrix([(change[0] + change[1]) / 2, *(basis * (change[1] - change[0]) / 2)])
-    return x + (
-        sp.diag(*change) if frame is None else basis @ Composite(sp.diag(*change).as_immutable()) @ basis.T
-    )
+    return x + (sp.diag(*change) if frame is None else basis @ Composite(sp.diag(*change).as_immutable()) @ basis.T)

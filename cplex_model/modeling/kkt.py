@@ -34,7 +34,7 @@ class Programs:
         self.objectives.append((program, objective))
         chosen = self._chosen(program)
         assembly.claim(chosen)
-        seeds = [(objective, constant(np.ones(1)), program.sign)]
+        seeds: list[tuple[Node, Node, float]] = [(objective, constant(np.ones(1)), program.sign)]
         for name, constraint in program.constraints.items():
             try:
                 seeds += self._constraint(name, constraint, program)
@@ -42,7 +42,7 @@ class Programs:
                 raise ModelError(f"{name}: {error}") from None
         wanted = np.zeros(assembly.layout.size, dtype=bool)
         wanted[chosen] = True
-        for term in gradient(seeds, assembly.sources.unknowns):  # type: ignore[arg-type]
+        for term in gradient(seeds, assembly.sources.unknowns):
             assembly.collector.terms.append(term.take(np.flatnonzero(wanted[term.rows])))
 
     def _chosen(self, program: Objective) -> Array:
@@ -95,9 +95,7 @@ class Programs:
         if isinstance(constraint, In) and isinstance(cone, Box) and not isinstance(cone, Nonnegative):
             slack = assembly.layout.append(f"value of {name}", cone, shown.shape, shown.axes)
             assembly.names.other_columns.append(slack.quantity)
-            rows = Family(
-                node.size, [copy(node, every, every), copy(assembly.block_node(slack), every, every, -1)]
-            )
+            rows = Family(node.size, [copy(node, every, every), copy(assembly.block_node(slack), every, every, -1)])
             cone = Free()
         is_symmetric = isinstance(cone, Free) and slack is None and assembly.is_symmetric(shown, node)
         cone = PSD(squeezed(shown.shape)[-1]) if is_symmetric else cone

@@ -77,19 +77,14 @@ class Layout:
         else:
             single = squeezed(cone.shape[-2:] if isinstance(cone, PSD) else cone.shape[-1:])
             count = math.prod(shape) // math.prod(single)
-            fits = squeezed(shape)[len(squeezed(shape)) - len(single) :] == single and cone.count in (
-                1,
-                count,
-            )
+            fits = squeezed(shape)[len(squeezed(shape)) - len(single) :] == single and cone.count in (1, count)
             own = cone.shape
             cone = PSD(cone.order, count) if isinstance(cone, PSD) else SecondOrder(cone.width, count)
         if not fits:
             raise ModelError(f"the expression has shape {shape}, but the cone has shape {own}")
         places, factors = flat_places(cone)
         factors = np.reshape(factors, shape) if np.ndim(factors) else factors
-        block = Block(
-            Quantity(name, self.size + places.reshape(shape), factors, axes), cone, self.size, bounds
-        )
+        block = Block(Quantity(name, self.size + places.reshape(shape), factors, axes), cone, self.size, bounds)
         self.blocks.append(block)
         self.sources.unknowns.size += cone.size
         return block
@@ -100,16 +95,12 @@ class Layout:
         if isinstance(bound, list | tuple):  # infinite entries stay out of the graph
             entries = np.array(bound, dtype=object).ravel()
             symbolic = np.array([_is_formula(entry) for entry in entries])
-            numbers = read_array(
-                np.where(symbolic, 0.0, entries).reshape(np.shape(bound)), what, shape
-            ).ravel()
+            numbers = read_array(np.where(symbolic, 0.0, entries).reshape(np.shape(bound)), what, shape).ravel()
             operand, places = Operand.of(list(entries[symbolic])), np.flatnonzero(symbolic)
             at = np.arange(len(places))
         else:
             numbers, places = np.zeros(math.prod(shape)), np.arange(math.prod(shape))
-            operand = Operand.of(bound).in_order_of_use(
-                list(self.sources.specification.declarations.values())
-            )
+            operand = Operand.of(bound).in_order_of_use(list(self.sources.specification.declarations.values()))
             at = _spread(operand, what, shape, axes)
         for entry in operand.content if isinstance(operand.content, list) else [operand.content]:
             for name in entry.atoms(Name):

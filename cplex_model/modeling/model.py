@@ -95,9 +95,7 @@ class Model(Solvable):
         elif isinstance(labels, str) or not isinstance(labels, Iterable):
             raise ModelError(f"the index {name} needs a count or a list of labels, not {labels!r}")
         elif labels.__class__ is not range or labels != range(len(labels)):
-            labels = tuple(
-                label.item() if isinstance(label, np.number | np.str_) else label for label in labels
-            )
+            labels = tuple(label.item() if isinstance(label, np.number | np.str_) else label for label in labels)
             try:
                 twice = [label for label, count in Counter(labels).items() if count > 1]
             except TypeError as error:
@@ -129,9 +127,7 @@ class Model(Solvable):
         """a ⟂ b, where a is a variable or entries of one; with `cone`, any two expressions."""
         if cone is not None and (not isinstance(cone, Cone) or isinstance(cone, Product)):
             raise ModelError(f"cone= must be one cone, such as cm.Nonnegative(3), not {cone!r}")
-        self._changing().statements.append(
-            Condition(self._claim(name), _origin(), _frozen(a), _frozen(b), cone)
-        )
+        self._changing().statements.append(Condition(self._claim(name), _origin(), _frozen(a), _frozen(b), cone))
 
     def equation(self, e: Any, name: str | None = None) -> None:
         """e = 0, for an expression, a family or sp.Eq."""
@@ -171,9 +167,7 @@ class Model(Solvable):
 
         return symbolic_jacobian(self.compile())
 
-    def sweep(
-        self, cases: Iterable[Mapping[str, Any]], executor: Any = None, **solve_arguments: Any
-    ) -> list[Result]:
+    def sweep(self, cases: Iterable[Mapping[str, Any]], executor: Any = None, **solve_arguments: Any) -> list[Result]:
         """One result for each dict of parameter values, in order; on an executor or Dask client if given."""
         from ..analysis.sweep import sweep
 

@@ -34,9 +34,7 @@ def _latex_cone(cone: Cone, show: Callable[[Any], str]) -> str:
     if isinstance(cone, Box):
         power = r" \times ".join(map(str, cone.shape))
         return r"\mathbb{R}" + "_+" * isinstance(cone, Nonnegative) + f"^{{{power}}}" * bool(power)
-    single = (
-        rf"\mathbb{{S}}_+^{{{cone.order}}}" if isinstance(cone, PSD) else rf"\mathcal{{Q}}^{{{cone.width}}}"
-    )
+    single = rf"\mathbb{{S}}_+^{{{cone.order}}}" if isinstance(cone, PSD) else rf"\mathcal{{Q}}^{{{cone.width}}}"
     return single if cone.count == 1 else rf"\left({single}\right)^{{{cone.count}}}"
 
 
@@ -68,9 +66,7 @@ def _lines(specification: Specification, notation: _Notation) -> Iterator[tuple[
         symbol = Declared.of(declared)
         if declared.kind == "index":
             labels = declared.axes[0].labels  # type: ignore[union-attr]
-            listed = ", ".join(map(str, labels[:SHOWN])) + f", ... ({len(labels)} in all)" * (
-                len(labels) > SHOWN
-            )
+            listed = ", ".join(map(str, labels[:SHOWN])) + f", ... ({len(labels)} in all)" * (len(labels) > SHOWN)
             yield words("index"), f"{show(symbol)} {notation.member} {words('{' + listed + '}')}"
         elif declared.kind == "variable":
             yield words("variable"), member(symbol, declared.cone or Free())
@@ -94,11 +90,7 @@ def _lines(specification: Specification, notation: _Notation) -> Iterator[tuple[
                 if isinstance(constraint, In):
                     text = member(constraint.expression, constraint.cone)
                 else:
-                    text = (
-                        " = ".join(map(show, constraint.args))
-                        if isinstance(constraint, sp.Eq)
-                        else show(constraint)
-                    )
+                    text = " = ".join(map(show, constraint.args)) if isinstance(constraint, sp.Eq) else show(constraint)
                 yield words(name), f"{words('subject to ')} {text}"
 
 

@@ -47,9 +47,7 @@ class Declaration:
 
     @cached_property
     def _positions(self) -> list[dict[Any, int]]:
-        return [
-            {} if axis is None else {label: k for k, label in enumerate(axis.labels)} for axis in self.axes
-        ]
+        return [{} if axis is None else {label: k for k, label in enumerate(axis.labels)} for axis in self.axes]
 
     def entry(self, key: Any) -> Any:
         """The entry at these subscripts: positions, labels or expressions in indices."""
@@ -64,9 +62,7 @@ class Declaration:
             if self.outside is not None:
                 return sp.Float(self.outside)
             hint = "; an integer is a position, counted from 0"
-            raise ModelError(
-                f"{self.name}{list(subscripts)} is out of range for the shape {self.shape}{hint}"
-            )
+            raise ModelError(f"{self.name}{list(subscripts)} is out of range for the shape {self.shape}{hint}")
         if self.kind == "constant":
             return sp.Float(self.value[subscripts])
         if subscripts not in self._entries:
@@ -222,9 +218,7 @@ class Entry(sp.Indexed):
 
     def _labels(self, show: Any) -> list[str]:
         return [
-            str(axis.labels[int(k)])
-            if axis is not None and k.is_Integer and 0 <= k < len(axis.labels)
-            else show(k)
+            str(axis.labels[int(k)]) if axis is not None and k.is_Integer and 0 <= k < len(axis.labels) else show(k)
             for k, axis in zip(self.args[1:], self.declaration.axes)
         ]
 

@@ -57,9 +57,7 @@ def linear(M: Any, q: Any, cones: Cones | None = None) -> Problem:
 
 
 class FunctionProblem(Problem):
-    def __init__(
-        self, F: Callable[[Array], Any], cone: Product, jacobian: Callable[[Array], Any] | None
-    ) -> None:
+    def __init__(self, F: Callable[[Array], Any], cone: Product, jacobian: Callable[[Array], Any] | None) -> None:
         super().__init__(cone)
         self.function, self.derivative = F, jacobian
 
@@ -121,18 +119,13 @@ def _real(value: Any, what: str) -> Array:
     """A complex entry, as Python's powers of negative numbers give, is outside the domain."""
     try:
         array = np.asarray(value)
-        return (
-            np.where(array.imag == 0, array.real, np.nan) if array.dtype.kind == "c" else array.astype(float)
-        )
+        return np.where(array.imag == 0, array.real, np.nan) if array.dtype.kind == "c" else array.astype(float)
     except (TypeError, ValueError) as error:
         raise ModelError(f"{what} must return an array of numbers: {error}") from None
 
 
 def nonlinear(
-    F: Callable[[Array], Any],
-    cones: Cones,
-    jacobian: Callable[[Array], Any] | None = None,
-    start: Any = None,
+    F: Callable[[Array], Any], cones: Cones, jacobian: Callable[[Array], Any] | None = None, start: Any = None
 ) -> Problem:
     """The problem with a Python function F of the flat vector. Without `jacobian` it is differenced."""
     if not callable(F) or not (jacobian is None or callable(jacobian)):

@@ -51,9 +51,7 @@ class OrthantForm(Transformed):
         self.is_symmetric = not self.extra and base.is_symmetric
         if base.program is not None:
             dual = base.program.is_multiplier
-            self.program = Program(
-                np.concatenate([~dual[bounded], dual[self.source]]), base.program.is_linear
-            )
+            self.program = Program(np.concatenate([~dual[bounded], dual[self.source]]), base.program.is_linear)
 
     def enter(self, point: Point) -> Array:
         """The unknowns for a point of the base problem, with the multipliers that its F suggests."""

@@ -16,9 +16,7 @@ from .numeric import LinearProblem
 
 
 class ConicProgram(LinearProblem):
-    def __init__(
-        self, c: Array, A: Matrix, b: Array, cone: Product, offset: float, sign: float, output: Matrix
-    ):
+    def __init__(self, c: Array, A: Matrix, b: Array, cone: Product, offset: float, sign: float, output: Matrix):
         x, y = np.arange(len(c)), len(c) + np.arange(len(b))
         names = Names({"x": Quantity("x", x), "y": Quantity("y", y)}, {}, {"slack": Quantity("slack", y)})
         names.other_rows.append(Quantity("reduced cost", x))

@@ -4,12 +4,4 @@ from .base import Linearization, Reformulation
 from .fischer_burmeister import FischerBurmeister
 from .natural import CHKS, NaturalResidual, NormalMap, Softplus
 
-__all__ = [
-    "CHKS",
-    "FischerBurmeister",
-    "Linearization",
-    "NaturalResidual",
-    "NormalMap",
-    "Reformulation",
-    "Softplus",
-]
+__all__ = ["CHKS", "FischerBurmeister", "Linearization", "NaturalResidual", "NormalMap", "Reformulation", "Softplus"]

@@ -41,12 +41,7 @@ class ConstrainedEquation(FunctionProblem):
             raise ModelError("H, domain and potential must be functions")
         self.central = as_floats(central, "the central vector").ravel()
         super().__init__(H, Product(Free(len(self.central))), jacobian)
-        self.domain, self.potential, self.gradient, self.sigma_bound = (
-            domain,
-            potential,
-            gradient,
-            sigma_bound,
-        )
+        self.domain, self.potential, self.gradient, self.sigma_bound = (domain, potential, gradient, sigma_bound)
         self.start = self.start_from(start)
 
     def measure(self, point: Point) -> float:

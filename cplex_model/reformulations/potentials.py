@@ -61,9 +61,7 @@ class ImplicitEquation(ConstrainedEquation):
     def slope(self, u: Array, change: Array) -> float:
         u, change = self._shifted(u), self._shifted(change)
         inverses = (self.paired.lowner(np.reciprocal, block) for block in self._blocks(u))
-        return float(
-            2 * self.zeta * (u @ change) / (u @ u) - sum(map(np.dot, inverses, self._blocks(change)))
-        )
+        return float(2 * self.zeta * (u @ change) / (u @ u) - sum(map(np.dot, inverses, self._blocks(change))))
 
     def newton_step(self, point: Point, change: Array) -> Array:
         """y ∘ Δx + x ∘ Δy is the first block of the change, and Δy - F' Δz the second."""
@@ -104,9 +102,7 @@ class ProgramEquation(ImplicitEquation):
     """(25), with the potential (32). Here x is the multiplier U, y is V, and G is -F."""
 
     least_zeta = 1.5
-    admits_full_step = (
-        False  # it takes B to the boundary, where only rounding could keep the potential finite
-    )
+    admits_full_step = False  # it takes B to the boundary, where only rounding could keep the potential finite
     barriers = 2
 
     def __init__(self, form: "FreeVariables", paired: Product, z: Array, y: Array, zeta_ratio: float) -> None:
@@ -133,9 +129,7 @@ class FreeVariables(Transformed):
         super().__init__(base, Product(base.cone, Free(len(self.own))))
         self.source = np.arange(base.size)
         self.source[self.own] = copies = base.size + np.arange(len(self.own))
-        self._pick = sparse.csr_array(
-            (np.ones(base.size), (np.arange(base.size), self.source)), (base.size, self.size)
-        )
+        self._pick = sparse.csr_array((np.ones(base.size), (np.arange(base.size), self.source)), (base.size, self.size))
         half = sparse.csr_array((np.ones(len(copies)), (self.own, copies)), shape=(self.size, self.size))
         self._coupling = sparse.csr_array(half - half.T)
         self.is_equality = np.pad(dual & (np.arange(base.size) >= base.paired.size), (0, len(copies)))
