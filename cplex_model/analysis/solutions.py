@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,9 @@ def find_solutions(problem: Problem, limit: int, **arguments: Any) -> Solutions:
                 x = _deflated_newton(start, [result.state for result in found] if k % 3 < 2 else [])
                 if x is None or any(_is_same(problem, x, old.state, own) for old in found):
                     break
-                if not keep(problem.solve(**dict(arguments, start=x if problem.program else problem.own_unknowns(x)))):
+                if not keep(
+                    partial(problem.solve, **arguments)(start=x if problem.program else problem.own_unknowns(x))
+                ):
                     break
     return found
 

@@ -34,7 +34,8 @@ def sweep(problem: ModelProblem, cases: Iterable[Case], executor: Any, arguments
     problem = problem.with_parameters(arguments.pop("parameters", None))
     options = {key: arguments.pop(key) for key in set(arguments) - set(inspect.signature(Problem.solve).parameters)}
     arguments["algorithm"] = make_algorithm(arguments.get("algorithm", "auto"), options)
-    problem.solve(**(arguments | {"max_iterations": 0, "verbose": False}))  # a mistake common to all cases raises
+    solve: Any = partial(problem.solve, **arguments)
+    solve(max_iterations=0, verbose=False)  # a mistake that is common to all cases raises here
     results = (
         _in_turn(problem, listed, arguments) if executor is None else _spread(problem, listed, executor, arguments)
     )
@@ -71,7 +72,7 @@ def _solve(bound: ModelProblem, solved: deque[tuple[Array, Result]], arguments: 
     if alike:
         others = np.array([other for other, _ in alike])
         distances = np.abs(others - place) / (np.abs(others - place).max(axis=0) + 1e-300)
-        result = bound.solve(**dict(arguments, start=alike[int(np.argmin(distances.sum(axis=1)))][1]))
+        result = partial(bound.solve, **arguments)(start=alike[int(np.argmin(distances.sum(axis=1)))][1])
     if result is None or result.status in (Status.STALLED, Status.ITERATION_LIMIT, Status.EVALUATION_ERROR):
         result = bound.solve(**arguments)
     if result.success:

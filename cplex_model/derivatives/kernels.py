@@ -68,6 +68,7 @@ _SYMBOLIC: dict[Any, Callable[..., Any]] = {
     ABSORB: operator.mul,
     XLOGY: lambda a, b: a * sp.log(b),
 }
+_QUICK_POWERS: dict[Any, Any] = {2: np.square, -1: np.reciprocal, sp.S.Half: np.sqrt}
 _CHAINED = (sp.Add, sp.Mul, sp.Max, sp.Min, sp.And, sp.Or)
 _STEPS = (sp.sign, sp.Heaviside, sp.DiracDelta)
 _TRANSPARENT = (sp.re, sp.conjugate, sp.UnevaluatedExpr)
@@ -256,9 +257,8 @@ class Kernel:
             base, exponent = args[0], args[1][1]
             if exponent in (3, 4):  # numpy's general power is ten times slower than a product
                 return self._register((sp.Mul, (sp.Pow, base, number(exponent - 1)), base))
-            quick: Any = {2: np.square, -1: np.reciprocal, sp.S.Half: np.sqrt}.get(exponent)
-            if quick is not None:
-                return self._step(quick, self._register(base))
+            if exponent in _QUICK_POWERS:
+                return self._step(_QUICK_POWERS[exponent], self._register(base))
         function, operands = _numeric(kind, len(args)), [self._register(arg) for arg in args]
         if kind in _CHAINED:
             return reduce(partial(self._step, function), operands)

@@ -88,7 +88,7 @@ class SchurStructure:
         self.slot = np.cumsum(~side) - 1
         fits = paired.size * len(self.kept) <= ORTHOGONAL_UP_TO and paired.size >= len(self.kept) > 0
         self.may_orthogonalize = fits and self.eliminated.all() and not len(self.equations)
-        self.grace = 1 if paired.size * len(self.kept) < 200_000 else 3  # inaccurate solves until QR takes over
+        self.grace = 1 if paired.size * len(self.kept) < 500_000 else 2  # inaccurate solves until QR takes over
 
     def __call__(self, scaling: Scaling) -> "SchurSystem":
         if self.grace <= 0 and self.may_orthogonalize:
@@ -101,7 +101,13 @@ class SchurStructure:
             if stays.any():
                 slots = cone.split(self.slot[: self.paired.size][at])[stays]
                 S[slots[:, :, None], slots[:, None, :]] += part.blocks(inverse=True)[stays]
-        return SchurSystem(self, scaling, _bordered(S, self.B))
+        try:
+            return SchurSystem(self, scaling, _bordered(S, self.B))
+        except np.linalg.LinAlgError:
+            if not self.may_orthogonalize:
+                raise
+            self.grace = 0
+            return OrthogonalSystem(self, scaling)
 
 
 def _definite(S: Array) -> Solve:
