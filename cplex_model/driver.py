@@ -119,7 +119,7 @@ class _Run:
             return None if step.polishing else Status.SOLVED
         if point.residual < self.best.residual:
             self.best, self.best_by = point, step.quantities.get("algorithm", self.best_by)
-        if point.is_finite:
+        if point.is_finite and self.problem.measures_natural_residual:
             self._largest = max(self._largest, point.residual, max_norm(point.x), max_norm(point.F))
         if slow and self.best.residual < 1e-6 * self._largest and self.allow_for_rounding():
             return Status.SOLVED

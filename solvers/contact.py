@@ -12,12 +12,13 @@ from cplex_model.algorithm import Iterate, Iterates
 from cplex_model.arrays import Array, Matrix
 from cplex_model.clock import check_time
 from cplex_model.cones.second_order import row_dot
-from cplex_model.linalg.factor import factorize
+from cplex_model.linalg.factor import elimination_ranks, factorize, factorize_in_order
 from cplex_model.linalg.operators import diagonal_matrix, scale
 from cplex_model.point import Point
 from cplex_model.problems.friction import FrictionProblem
 
-DENSE_UP_TO = 250  # unknowns of closed contacts
+DENSE_UP_TO = 180  # unknowns of closed contacts
+INNER_STEPS, GOAL = 20, 0.3  # a subproblem is solved once its residual has fallen by this factor
 
 
 @dataclass(frozen=True)
@@ -44,34 +45,41 @@ class _Contacts:
     def __init__(self, W: Matrix, mu: Array, dimension: int) -> None:
         self.W, self.mu, self.dimension = W, mu, dimension
         blocks = sparse.bsr_array(W + diagonal_matrix(np.full(W.shape[0], 1e-300)), blocksize=(dimension,) * 2)
-        self.blocks, self.columns = blocks.data, blocks.indices
-        self.rows = np.repeat(np.arange(len(mu)), np.diff(blocks.indptr))
+        rows = np.repeat(np.arange(len(mu)), np.diff(blocks.indptr))
+        # One order of elimination serves every set of closed contacts. The blocks are kept by column in it.
+        ranks = elimination_ranks(rows, blocks.indices, len(mu))
+        by_column = np.lexsort((ranks[rows], ranks[blocks.indices]))
+        self.order, self.transposed_blocks = np.argsort(ranks), np.ascontiguousarray(blocks.data[by_column].mT)
+        self.rows, self.columns = ranks[rows[by_column]], ranks[blocks.indices[by_column]]
 
     def direction(self, current: _Trial, weight: float) -> Array:
         """An open contact has r = 0 and leaves the system. With D = Π', the others have I - D + D (W + weight)."""
-        closed, size = current.trial[:, 0] > 0, self.dimension
-        step = np.where(np.repeat(closed, size), 0.0, -current.value)
-        trial, slip, mu = current.trial[closed], current.slip[closed], self.mu[closed]
-        slides = slip > mu * trial[:, 0]
-        D = np.tile(np.eye(size), (len(mu), 1, 1))
-        along = trial[slides, 1:] / slip[slides, None]
-        D[slides, 1:, 1:] -= along[:, :, None] * along[:, None, :]
-        D[slides, 1:, 1:] *= (mu * trial[:, 0])[slides, None, None] / slip[slides, None, None]
-        D[slides, 1:, 0] = mu[slides, None] * along
-        kept, place = closed[self.rows] & closed[self.columns], np.cumsum(closed) - 1
+        is_closed, size = current.trial[self.order, 0] > 0, self.dimension
+        closed, value = self.order[is_closed], current.value.reshape(-1, size)
+        step, trial, count = -value, current.trial[closed], len(closed)
+        step[closed] = 0.0
+        if not count:
+            return step.ravel()
+        slip, mu = current.slip[closed] + 1e-300, self.mu[closed]
+        share = np.minimum(mu * trial[:, 0] / slip, 1.0)
+        along = trial[:, 1:] * ((share < 1) / slip)[:, None]
+        Dt = np.zeros((count, size, size))
+        Dt[:, 0, 0], Dt[:, 0, 1:] = 1.0, mu[:, None] * along
+        Dt[:, 1:, 1:] = share[:, None, None] * (np.eye(size - 1) - along[:, :, None] * along[:, None, :])
+        kept, place = np.flatnonzero(is_closed[self.rows] & is_closed[self.columns]), np.cumsum(is_closed) - 1
         rows, columns = place[self.rows[kept]], place[self.columns[kept]]
-        blocks = D[rows] @ self.blocks[kept]
-        blocks[rows == columns] += np.eye(size) - (1 - weight) * D
-        if len(mu) * size <= DENSE_UP_TO or len(rows) > 0.3 * len(mu) ** 2:
-            matrix: Matrix = np.zeros((len(mu), size, len(mu), size))
-            matrix[rows, :, columns, :] = blocks
-            matrix = matrix.reshape(len(mu) * size, len(mu) * size)
+        blocks = self.transposed_blocks.take(kept, axis=0) @ Dt.take(rows, axis=0)
+        blocks[rows == columns] += np.eye(size) - (1 - weight) * Dt
+        if count * size <= DENSE_UP_TO or len(rows) > 0.3 * count**2:
+            full = np.zeros((count, size, count, size))
+            full[columns, :, rows, :] = blocks
+            solve = factorize(full.reshape(count * size, count * size).T)
         else:
-            pointers = np.searchsorted(rows, np.arange(len(mu) + 1))
-            matrix = sparse.bsr_array((blocks, columns, pointers), shape=(len(mu) * size,) * 2).tocsr()
-        rhs = -current.value.reshape(-1, size)[closed] - (D @ (self.W @ step).reshape(-1, size, 1)[closed])[:, :, 0]
-        step[np.repeat(closed, size)] = factorize(matrix, diagonal_pivots=True)(rhs.ravel())
-        return step
+            pointers = np.searchsorted(columns, np.arange(count + 1))
+            solve = factorize_in_order(sparse.bsr_array((blocks, rows, pointers), (count * size,) * 2).tocsr().T)
+        pushed = np.einsum("ci,cij->cj", (self.W @ step.ravel()).reshape(-1, size)[closed], Dt)
+        step[closed] = solve((-value[closed] - pushed).ravel()).reshape(count, size)
+        return step.ravel()
 
     def newton_step(self, current: _Trial, weight: float, reference: float) -> tuple[_Trial, float] | None:
         try:
@@ -86,19 +94,23 @@ class _Contacts:
         return None
 
 
-def contact_steps(problem: FrictionProblem, start: Point, limit: int = 600) -> Iterates:
+def contact_steps(problem: FrictionProblem, start: Point, limit: int = 500) -> Iterates:
+    """The weight follows the residual, times a factor that falls after an easy subproblem and rises after a failure."""
     dimension = problem.shape[1]
     sizes = np.abs(problem.W.diagonal()).reshape(problem.shape).max(axis=1)
-    units = np.repeat(np.where(sizes > 0, sizes, sizes.max() or 1.0) ** -0.5, dimension)
+    units = np.repeat((2 * np.where(sizes > 0, sizes, sizes.max() or 1.0)) ** -0.5, dimension)
     contacts, q = _Contacts(scale(units, problem.W, units), problem.mu, dimension), units * problem.q
-    centre, weight = problem.own_unknowns(start.x) / units, 0.1
-    while limit > 0 and weight < 1e6:
+    centre, size = problem.own_unknowns(start.x) / units, _Trial.at(0 * q, q, problem.mu).norm or 1.0
+    factor, failures = 0.01, 0
+    while limit > 0 and factor < 1e12:
         current = first = _Trial.at(centre, contacts.W @ centre + q, problem.mu)
-        norms = [first.norm]
-        while len(norms) <= INNER and current.norm > GOAL * first.norm:
+        weight, norms = max(factor * first.norm / size, 1e-14), [first.norm]
+        # Steps that raise the residual for a while find the sticking contacts soonest; caution comes later.
+        leeway = 100.0 if failures < 6 or failures % 2 else 1.0
+        while len(norms) <= INNER_STEPS and current.norm > GOAL * first.norm:
             check_time()
             limit -= 1
-            found = contacts.newton_step(current, weight, max(norms[-MEMORY:]))
+            found = contacts.newton_step(current, weight, leeway * max(norms[-5:]))
             if found is None:
                 break
             current = found[0]
@@ -107,10 +119,8 @@ def contact_steps(problem: FrictionProblem, start: Point, limit: int = 600) -> I
         if not first.norm:
             break
         if current.norm <= GOAL * first.norm:
-            centre, weight = current.r, max(weight * (0.1 if len(norms) <= EASY else CUT), 1e-14)
+            factor *= 0.3 if len(norms) <= 3 else 1.0
         else:
-            centre, weight = current.r if current.norm < KEEP * first.norm else centre, RAISE * weight
+            factor, failures = 4 * factor, failures + 1
+        centre = current.r if current.norm < first.norm else centre
     return None
-
-
-INNER, GOAL, MEMORY, EASY, CUT, RAISE, KEEP = 10, 0.3, 3, 4, 0.5, 5, 1

@@ -27,7 +27,8 @@ class SmoothingNewton(Algorithm):
         while True:
             progress = _norm(current) / _norm(first)
             target = min(self.gamma * first.mu * progress**1.5, current.mu)
-            found = self._step(current, target, forcing_term(progress, 1.0))
+            accuracy = max(forcing_term(progress, 1.0), min(0.1 * tol / (current.point.residual or tol), 0.05))
+            found = self._step(current, target, accuracy)
             if found is None:
                 return "no step reduces the smoothed residual"
             current, length = found

@@ -38,6 +38,7 @@ class Evaluator:
                     known[node] = node.bind(inputs, style).value(inputs)
         self.is_affine = root in self._affine or root not in self.varying
         self._constant_partials: Partials = {}
+        self._last: dict[Node, Array] = {}  # the values at the last point, where the Jacobian is often wanted next
         self._constant_jacobians: dict[Node, Matrix] = {}
 
     def _inputs(self, node: Node, values: Mapping[Node, Array]) -> list[Array]:
@@ -47,10 +48,13 @@ class Evaluator:
         values: dict[Node, Array] = {self.leaf: x}
         for node, step in self.steps.items():
             values[node] = step.value(self._inputs(node, values))
+        if not self.is_affine:
+            self._last = values
         return values[self.root] if self.root in values else self.known[self.root].copy()
 
     def _partials(self, x: Array) -> Partials:
-        values: dict[Node, Array] = {self.leaf: x}
+        last = self._last
+        values: dict[Node, Array] = dict(last) if last.get(self.leaf) is x else {self.leaf: x}
         partials = {}
         for node, step in self.steps.items():
             inputs = self._inputs(node, values)
@@ -60,7 +64,7 @@ class Evaluator:
                 if step.is_affine:
                     self._constant_partials[node] = own
             partials[node] = own
-            if node is not self.root:
+            if node is not self.root and node not in values:
                 values[node] = step.value(inputs)
         return partials
 

@@ -11,13 +11,14 @@ from scipy import sparse
 from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 
 from ..arrays import Array, ranges
+from ..cones import PSD
 from ..errors import ModelError
 from ..linalg.operators import require_dense
 from ..modeling import functions
 from ..modeling.matrices import Composite, Declared, Element, Reshape, is_matrix, written_out
 from ..modeling.symbols import free_indices
 from .graph import PRODUCT, Family, Node, constant, copy, term
-from .matrix_nodes import Determinant, Inverse, MatMul, MatrixFunction, transposed
+from .matrix_nodes import Determinant, Inverse, MatMul, MatrixFunction, SymmetricSquare, transposed
 from .scalar_lowering import Collector
 from .scope import Scope, require_instances
 from .sources import Sources
@@ -30,6 +31,7 @@ class Grid:
     node: Node
     shape: tuple[int, int]
     coordinates: tuple[Array, Array] | None = None
+    is_symmetric: bool = False  # by declaration, and so whatever the data
 
     @property
     def entries(self) -> Array:
@@ -46,6 +48,8 @@ class Grid:
         return Family(self.shape[0] * self.shape[1], [copy(self.node, self.entries, self.places)])
 
     def transposed(self) -> "Grid":
+        if self.is_symmetric:
+            return self
         if self.coordinates is None:
             return Grid(transposed(self.node, self.shape), self.shape[::-1])
         return Grid(self.node, self.shape[::-1], self.coordinates[::-1])
@@ -66,6 +70,8 @@ def _sum(grids: Sequence[Grid]) -> Grid:
 
 def _product(a: Grid, b: Grid) -> Grid:
     (rows, inner), columns = a.shape, b.shape[1]
+    if a.is_symmetric and a.node is b.node:
+        return Grid(SymmetricSquare(a.node, rows), a.shape, is_symmetric=True)
     if a.coordinates is None:
         if b.coordinates is None:
             return Grid(MatMul(a.node, b.node, rows, inner, columns), (rows, columns))
@@ -101,6 +107,12 @@ def _power(grid: Grid, exponent: int) -> Grid:
     return _product(_product(half, half), grid) if exponent % 2 else _product(half, half)
 
 
+def _mirror(matrix: Any) -> Any:
+    if isinstance(matrix, Declared) and isinstance(matrix.declaration.cone, PSD):
+        return matrix
+    return matrix.arg if isinstance(matrix, sp.Transpose) else sp.Transpose(matrix)
+
+
 class Lowering:
     """Turns the expressions of one model into nodes, each matrix and each total once."""
 
@@ -108,6 +120,7 @@ class Lowering:
         self.sources, self.closed = sources, Scope({}, 1)
         self._grids: dict[Any, Grid] = {}
         self._dense: dict[Any, Node] = {}
+        self._products: dict[tuple[Any, ...], Grid] = {}
 
     def scalars(self, exprs: Sequence[Any], scope: Scope) -> Node:
         """For each instance of the scope, the expressions one after another."""
@@ -160,7 +173,7 @@ class Lowering:
         if isinstance(matrix, Declared):
             data, node = self.sources.data(matrix.declaration), self.sources.node(matrix.declaration)
             if not sparse.issparse(data):
-                return Grid(node, shape)
+                return Grid(node, shape, is_symmetric=isinstance(matrix.declaration.cone, PSD))
             rows, columns = data.tocoo().coords
             return Grid(node, shape, (rows.astype(np.int64), columns.astype(np.int64)))
         if isinstance(matrix, sp.MatrixSymbol):
@@ -188,7 +201,12 @@ class Lowering:
         return self._entrywise(matrix, shape)
 
     def _scaled_product(self, factors: Sequence[Any]) -> Grid:
-        grid = _chained([self.grid(factor) for factor in factors if is_matrix(factor)])
+        matrices = tuple(factor for factor in factors if is_matrix(factor))
+        mirrored = tuple(_mirror(factor) for factor in reversed(matrices))
+        if mirrored in self._products:  # as in A X + X Aᵀ
+            grid = self._products[mirrored].transposed()
+        else:
+            grid = self._products.setdefault(matrices, _chained(list(map(self.grid, matrices))))
         scalar, entries = sp.Mul(*(factor for factor in factors if not is_matrix(factor))), grid.entries
         if scalar == 1:
             return grid

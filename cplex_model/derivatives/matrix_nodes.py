@@ -112,6 +112,21 @@ class MatMul(_MatrixNode):
         return objects(sp.Add(*(row * column)) for row in a for column in b.T)
 
 
+class SymmetricSquare(MatMul):
+    """X X for an X that stays symmetric, whose derivative X D + (X D)ᵀ takes one product and not two."""
+
+    def __init__(self, source: Node, order: int) -> None:
+        super().__init__(source, source, order, order, order)
+
+    def partial(self, k: int, style: Style, *matrices: Array) -> Matrix:
+        X = matrices[0]
+        if style.explicit or X.size * len(X) <= EXPLICIT_UP_TO:
+            return super().partial(k, style, *matrices)
+        if k == 0:
+            return sparse.csr_array((self.size, self.size))
+        return _operator(X.shape, X.shape, lambda d: (half := X @ d) + half.mT, lambda g: X @ (g + g.mT))
+
+
 class _OfSquare(_MatrixNode):
     def __init__(self, source: Node, order: int) -> None:
         self.inputs, self.shapes, self.order, self.size = (source,), ((order, order),), order, order * order

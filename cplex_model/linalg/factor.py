@@ -18,7 +18,7 @@ Solve = Callable[[Array], Array]
 CHOLMOD_FROM = 2_000  # below this order, copying into CHOLMOD costs more than it saves
 
 
-def factorize(matrix: Matrix, *, maybe_definite: bool = False, diagonal_pivots: bool = False) -> Solve:
+def factorize(matrix: Matrix, *, maybe_definite: bool = False) -> Solve:
     """LU; or Cholesky, if the matrix is symmetric with `maybe_definite` and proves to be definite."""
     check_time()
     if not matrix.shape[0]:
@@ -31,7 +31,7 @@ def factorize(matrix: Matrix, *, maybe_definite: bool = False, diagonal_pivots: 
         except np.linalg.LinAlgError:
             pass
     if sparse.issparse(matrix):
-        return _sparse_lu(matrix, diagonal_pivots)
+        return _sparse_lu(matrix)
     lu, pivots, info = lapack.dgetrf(dense(matrix))
     if info:
         raise np.linalg.LinAlgError("the matrix is singular")
@@ -51,25 +51,38 @@ def cholesky(matrix: Matrix) -> Solve:
     return factor.solve
 
 
-def _superlu(matrix: Matrix, threshold: float | None) -> Matrix:
+def _superlu(matrix: Matrix, threshold: float | None, ordering: str = "MMD_AT_PLUS_A") -> Matrix:
     """With a threshold, order for a symmetric pattern and prefer diagonal pivots."""
     try:
         if threshold is None:
             return splu(matrix)
         options = {"SymmetricMode": True}
-        return splu(matrix, "MMD_AT_PLUS_A", threshold, relax=4, panel_size=4, options=options)
+        return splu(matrix, ordering, threshold, relax=4, panel_size=4, options=options)
     except RuntimeError as error:
         raise np.linalg.LinAlgError("the matrix is singular") from error
 
 
-def _sparse_lu(matrix: Matrix, diagonal_pivots: bool = False) -> Solve:
+def elimination_ranks(rows: Array, columns: Array, size: int) -> Array:
+    """For a symmetric pattern, each unknown's place in an order that keeps the factors sparse."""
+    everything = np.arange(size)
+    entries = np.append(np.ones(len(rows)), np.full(size, 2.0 * size))
+    pattern = sparse.csc_array((entries, (np.append(rows, everything), np.append(columns, everything))))
+    return _superlu(pattern, 0.0).perm_c
+
+
+def factorize_in_order(matrix: Matrix) -> Solve:
+    """LU of a CSC matrix that is already in a good order, with pivots on the diagonal where they can be."""
+    return _superlu(matrix, 1e-6, "NATURAL").solve
+
+
+def _sparse_lu(matrix: Matrix) -> Solve:
     matrix = sparse.csr_array(matrix)
     if not np.isfinite(matrix.data).all() or not np.diff(matrix.indptr).all():
         raise np.linalg.LinAlgError("the matrix is singular")
     # The symmetric ordering halves the fill, but only while the pivots stay on the diagonal.
     largest = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
     strong_diagonal = np.mean(np.abs(matrix.diagonal()) > 0.01 * largest) > 0.95
-    factor = _superlu(matrix.T, 1e-6 if diagonal_pivots else 0.001 if strong_diagonal else None)
+    factor = _superlu(matrix.T, 0.001 if strong_diagonal else None)
     return lambda rhs: factor.solve(rhs, trans="T")
 
 

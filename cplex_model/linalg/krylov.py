@@ -1,8 +1,9 @@
 """GMRES for (A + B J) d = r, preconditioned by the diagonal in each cone's own Jordan frame."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from ..arrays import Array, Matrix
 from ..clock import check_time
@@ -100,8 +101,30 @@ class KrylovSolver:
 
     def solve(self, rhs: Array, accuracy: float) -> tuple[Array, bool]:
         """The solution, and whether it reached the relative residual `accuracy`."""
-        size = self.cone.size
-        operator = LinearOperator((size, size), self._product, dtype=float)
-        restart = int(np.clip(BASIS_ENTRIES // size, 20, 200))
-        v, info = gmres(operator, self._each("enter", rhs), rtol=accuracy, restart=restart, maxiter=2)
-        return self._each("lift", v), info == 0
+        longest, residual = int(np.clip(BASIS_ENTRIES // self.cone.size, 20, 200)), self._each("enter", rhs)
+        goal = accuracy * float(np.linalg.norm(residual))
+        v, left = _gmres(self._product, residual, goal, longest)
+        if left > goal:
+            more, left = _gmres(self._product, residual - self._product(v), goal, longest)
+            v = v + more
+        return self._each("lift", v), left <= goal
+
+
+def _gmres(product: Callable[[Array], Array], rhs: Array, goal: float, longest: int) -> tuple[Array, float]:
+    """One cycle, with the norm of its residual. scipy's spends a further product, of the three or four we need."""
+    left = size = float(np.linalg.norm(rhs))
+    basis, hessenberg = np.empty((longest + 1, len(rhs))), np.zeros((longest + 1, longest))
+    basis[0], null, k = rhs / (size or 1.0), np.ones(1), 0
+    while left > goal and k < longest:
+        image = product(basis[k])
+        for _ in range(2):
+            overlaps = basis[: k + 1] @ image
+            image -= overlaps @ basis[: k + 1]
+            hessenberg[: k + 1, k] += overlaps
+        length = hessenberg[k + 1, k] = float(np.linalg.norm(image)) + 1e-150
+        # The residual of the least squares problem lies along the left null vector of the Hessenberg matrix.
+        null = np.append(null, -(null @ hessenberg[: k + 1, k]) / length)
+        left, basis[k + 1], k = size / float(np.linalg.norm(null)), image / length, k + 1
+    start = size * np.eye(k + 1)[0]
+    weights = np.linalg.lstsq(hessenberg[: k + 1, :k], start)[0]
+    return weights @ basis[:k], float(np.linalg.norm(hessenberg[: k + 1, :k] @ weights - start))

@@ -3,6 +3,7 @@
 The unknowns are x = (r_N, r_T / μ), which lie in the standard second-order cone.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,13 @@ from ..linalg.operators import dense, diagonal_matrix, fastest_form, scale
 from ..naming import Names, Quantity
 from ..point import Point
 from ..problem import Problem
+
+
+class _FrictionPoint(Point):
+    @cached_property
+    def is_finite(self) -> bool:
+        """F is finite wherever x is, and the measure does not need it."""
+        return bool(np.abs(self.x).max() < 1e150)
 
 
 class FrictionProblem(Problem):
@@ -57,6 +65,9 @@ class FrictionProblem(Problem):
             return (blocks @ self._matrix.reshape(*self.shape, -1)).reshape(self.size, self.size)
         places = np.arange(self.size).reshape(self.shape)
         return block_matrix(blocks, places, places, self.W.shape) @ self._matrix
+
+    def at(self, x: Array) -> Point:
+        return _FrictionPoint(self, x)
 
     def measure(self, point: Point) -> float:
         """‖r - Π(r - û)‖ / ‖q‖, the measure of the FCLIB collection."""
