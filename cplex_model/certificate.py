@@ -112,7 +112,9 @@ def _affine_bound(problem: Problem, ray: Array) -> float | None:
         return None
     sizes = cone.blockwise(np.maximum, np.abs(ray))
     terms = cone.blockwise(np.maximum, magnitude(M.T, sizes))
-    margin = -bound / float(np.abs(q) @ np.abs(ray) + terms @ np.abs(corner))
+    margin = -bound / float(np.abs(q) @ sizes + terms @ np.abs(corner))
     # Both sides are relative to their own terms, so no scaling of rows or unknowns changes the verdict.
-    allowed = max((1e-12 if cone.box is not None else 1e-9) * margin, 1e-14) * terms
-    return bound if margin > 1e-9 and (np.abs(cone.project_recession(slope)) <= allowed).all() else None
+    # On a curved cone an error ε in the slope can buy a margin of √ε, so a thin margin proves nothing there.
+    error, least = (1e-12, 1e-9) if cone.box is not None else (1e-9, 1e-6)
+    allowed = max(error * margin, 1e-14) * terms
+    return bound if margin > least and (np.abs(cone.project_recession(slope)) <= allowed).all() else None

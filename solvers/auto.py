@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from cplex_model.algorithm import Algorithm, Iterate, Iterates
 from cplex_model.analysis.monotone import refutation, sample_points
@@ -18,8 +17,8 @@ from cplex_model.problems.scaled import equilibrate
 from cplex_model.reformulations import FischerBurmeister, NaturalResidual
 from cplex_model.reformulations.constrained import ConstrainedEquation
 
+from . import crash
 from .contact import contact_steps
-from .crash import crash_steps
 from .farkas import farkas_rays
 from .homogeneous import Homogeneous
 from .interior_point import InteriorPoint
@@ -81,7 +80,7 @@ class _Attempts:
             yield from self.run(NEWTON, full_steps(self.start))
         for algorithm in (InteriorPoint(), Homogeneous()):
             lowest, idle = math.inf, 0
-            for step in self.named(algorithm, algorithm.patience):
+            for step in self.named(algorithm):
                 step.polishing, residual = small, step.x.residual  # type: ignore[union-attr]
                 yield step
                 lowest, idle = min(lowest, residual), idle + 1 if lowest <= min(residual, 1e-4) else 0
@@ -104,8 +103,8 @@ class _Attempts:
             yield from self.run(NEWTON, full_steps(start))
         if any(isinstance(part, PSD) and part.width > KRYLOV_FROM for part, _ in problem.cone.parts):
             yield from self.named(SmoothingNewton(), patience=10)
-        elif problem.size > SMALL and problem.cone.box and problem.is_symmetric and sparse.issparse(start.jacobian):
-            yield from self.run(NEWTON, crash_steps(self.best), patience=8)
+        elif problem.size > SMALL and crash.suits(start):
+            yield from self.run(NEWTON, crash.crash_steps(self.best), patience=8)
         return None
 
     def in_general(self) -> Iterates:

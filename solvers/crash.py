@@ -1,32 +1,48 @@
-"""For a large symmetric linear problem over a box: cheap gradient steps find the active set, Newton ends."""
+"""For a large symmetric problem over a box: cheap gradient steps find the active set, Newton ends."""
 
 import math
 
 import numpy as np
+from scipy import sparse
 
 from cplex_model.algorithm import Iterate, Iterates
 from cplex_model.arrays import Array
 from cplex_model.clock import check_time
-from cplex_model.linalg.operators import diagonal_matrix, magnitude, scale
+from cplex_model.linalg.operators import diagonal_matrix, is_symmetric, magnitude, scale
 from cplex_model.point import Point
+from cplex_model.problems.scaled import Scaled
 from cplex_model.reformulations import NaturalResidual
 
 ROUND = 25  # gradient steps between two looks at the active set
 
 
-def crash_steps(start: Point) -> Iterates:
-    problem = start.problem
-    if not (start.jacobian.diagonal() > 0).all():
-        return "the matrix is not positive definite"
-    point, steps = problem.at(problem.cone.project(start.x)), 0
-    if (problem.cone.bounds.has_lower | problem.cone.bounds.has_upper).any():
-        x, steps = _projected_gradient(point)
-        point = problem.at(x)
+def suits(point: Point) -> bool:
+    J = point.jacobian
+    return point.cone.box is not None and sparse.issparse(J) and bool((J.diagonal() > 0).all()) and is_symmetric(J)
+
+
+def crash_steps(point: Point) -> Iterates:
+    """With a diagonal near 1, x - F(x) tells the active set best."""
+    diagonal = point.jacobian.diagonal()
+    if 0.25 <= diagonal.min() <= diagonal.max() <= 8:
+        return (yield from _active_set_steps(point))
+    scaled = Scaled(point.problem, diagonal**-0.5, diagonal**-0.5)
+    return (yield from scaled.mapped_back(_active_set_steps(scaled.enter(point))))
+
+
+def _active_set_steps(point: Point) -> Iterates:
+    """Where F is not linear, the gradient steps work on its linearization, anew in each of the first iterations."""
+    problem, box = point.problem, point.cone.bounds
+    rounds = (1 if problem.is_affine else 3) * (box.has_lower | box.has_upper).any()
     while point.is_finite:
-        current = NaturalResidual().of(point)
-        point = problem.at(point.x - current.solve(current.value))
-        yield Iterate(point, gradient_steps=steps)
         steps = 0
+        if rounds:
+            x, steps = _projected_gradient(problem.at(box.project(point.x)))
+            point, rounds = problem.at(x), rounds - 1
+        if point.is_finite:
+            current = NaturalResidual().of(point)
+            point = problem.at(point.x - current.solve(current.value))
+            yield Iterate(point, gradient_steps=steps)
     return None
 
 

@@ -80,11 +80,10 @@ class Homogeneous(InteriorMethod):
     def follow(self, path: Path) -> Iterates:
         pair = path.start(margin=1.0)
         state = first = _State(pair.point, pair.y, 1.0, pair.scaling.mu or 1.0, pair.scaling)
-        leash = 10 * max(max_norm(state.residual) / state.mu, 1 / (max_norm(pair.point.x) or 1.0))
         propose_below, crawling = 1e-2, 0
         while state.mu > 1e-32 * first.mu and crawling < 10:
             state = replace(state, scaling=path.refreshed(state.tau * state.point.x, state.y, state.scaling))
-            found = self._advance(path, state, leash)
+            found = self._advance(path, state, first)
             if found is None:
                 return "no step stays in the neighbourhood"
             crawling = crawling + 1 if found[0].mu > 0.999 * state.mu else 0
@@ -107,7 +106,7 @@ class Homogeneous(InteriorMethod):
             return "τ has vanished, so there seems to be no solution, but no proof of that could be verified"
         return "μ no longer falls"
 
-    def _newton(self, path: Path, state: _State) -> tuple[_Step, _Step]:
+    def _newton(self, path: Path, state: _State, first: _State) -> tuple[_Step, _Step]:
         """The steps for γ = 0 and γ = 1.
 
         Since ⟨x, ψ_H(x)⟩ = 0, the row of κ says that the step is orthogonal to the residual. Unlike the
@@ -117,6 +116,8 @@ class Homogeneous(InteriorMethod):
         system = path.system(state.point, scaling, DIRECTIONS[self.direction])
         by_tau = system.solve(-scaling.point / state.tau, state.point.F)
         pivot = state.gap / state.tau - by_tau.x @ residual
+        if pivot < 0.3 * state.gap / state.tau and not path.is_monotone:
+            pivot = np.inf  # in the implicit form ψ_H is not monotone until the equations hold, so τ waits
         by_tau = Direction(by_tau.x, by_tau.y, by_tau.scaled_x + scaling.point / state.tau, by_tau.scaled_y)
 
         def step(target: Array, reduction: Array) -> _Step:
@@ -124,10 +125,14 @@ class Homogeneous(InteriorMethod):
             tau = float(direction.x @ residual / pivot)
             return _Step(direction.plus(tau, by_tau), tau)
 
-        return step(-scaling.point, residual), step(state.mu * scaling.inverse - scaling.point, 0 * residual)
+        # No slack takes up the curvature of a free row, so centring brings its residual back in step with μ.
+        drift = residual - state.mu / first.mu * first.residual
+        drift[: len(residual) if path.form.is_affine else len(state.y)] = 0.0
+        return step(-scaling.point, residual), step(state.mu * scaling.inverse - scaling.point, drift)
 
-    def _advance(self, path: Path, state: _State, leash: float) -> tuple[_State, float, float] | None:
-        affine, centring = self._newton(path, state)
+    def _advance(self, path: Path, state: _State, first: _State) -> tuple[_State, float, float] | None:
+        affine, centring = self._newton(path, state, first)
+        leash = 10 * max(max_norm(first.residual) / first.mu, 1 / (max_norm(first.point.x) or 1.0))
         noise = None if path.form.is_affine else 10 * state.tau * rounding_noise(state.point)
         best, progress, beta = None, 1e-9, self.beta or BETAS[self.neighborhood]
         for gamma in CENTRINGS:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from cplex_model.algorithm import Algorithm, Iterates
-from cplex_model.analysis.monotone import refutation
+from cplex_model.analysis.monotone import least_curvature, refutation
 from cplex_model.arrays import Array, max_norm
 from cplex_model.cones import PSD
 from cplex_model.cones.base import PairFunction
@@ -70,7 +70,7 @@ class Path:
             units = balance(problem.cone, start.jacobian, symmetric=True)[1]
         self.form = OrthantForm(problem, np.exp2(np.round(np.log2(units))))
         self.cone, self.first = self.form.paired, self.form.enter(start)
-        self._peaks = np.zeros(2)
+        self.start_point, self._peaks = start, np.zeros(2)
 
     def refreshed(self, x: Array, y: Array, scaling: Scaling) -> Scaling:
         """Once x or y has shrunk, the rounding errors of its earlier steps show, and the scaling starts anew."""
@@ -87,6 +87,14 @@ class Path:
 
     def refresh(self, pair: Pair) -> Pair:
         return Pair(pair.point, pair.y, self.refreshed(pair.point.x, pair.y, pair.scaling))
+
+    @cached_property
+    def is_monotone(self) -> bool:
+        """In all directions at the start, and not just in those along which the equations hold."""
+        if self.form.program is not None or self.form.size == self.cone.size:
+            return True
+        found = least_curvature(self.form.base, self.start_point.jacobian)
+        return found is None or found[0] > -1e-6
 
     def system(self, point: Point, scaling: Scaling, omega: PairFunction | None = None) -> System:
         if omega is None and self._program is not None:

@@ -39,7 +39,7 @@ class _Sides:
 class InteriorPoint(InteriorMethod):
     name = "interior-point"
     iteration_limit = 300
-    patience = 25
+    patience = 60
 
     fraction: float = option(0.99, above=0, below=1)  # of the way to the boundary, for a long step
 
@@ -54,10 +54,13 @@ class InteriorPoint(InteriorMethod):
             of_x, of_y = sides.spread(reach)
             gap = (scaling.point + of_x * affine.scaled_x) @ (scaling.point + of_y * affine.scaled_y)
             sigma = np.clip(gap / (scaling.gap or 1.0), 1e-6, 1.0) ** max(1.0, 3 * reach.min() ** 2)
-            correction = path.cone.product(affine.scaled_x, affine.scaled_y)
-            target = scaling.each("divide", sigma * scaling.mu * e - correction) - scaling.point
             # A residual that outruns μ drives the iterates off to infinity where a program has no interior.
             share = 1 - min(float(sigma), 0.9)
+            if not path.form.is_affine:  # and a μ that outruns the residual pins them to the wrong face
+                lagging = max_norm(pair.residual) - 10 * max_norm(rounding_noise(pair.point))
+                sigma = np.clip(lagging / (leash * scaling.mu or 1.0), sigma, 1.0)
+            correction = path.cone.product(affine.scaled_x, affine.scaled_y)
+            target = scaling.each("divide", sigma * scaling.mu * e - correction) - scaling.point
             moved, step = self._step(pair, sides, system.solve(target / share, pair.residual).times(share), leash)
             if step < 0.1:  # the corrector can mislead far from the path, and a plain step then does better
                 target = max(sigma, 0.5) * scaling.mu * scaling.inverse - scaling.point
@@ -68,6 +71,8 @@ class InteriorPoint(InteriorMethod):
             pair, crawling = path.refresh(moved), crawling + 1 if step < 1e-3 else 0
             ray = pair.point.x if path.form.is_affine and max_norm(pair.point.x) > 1e6 * first_size else None
             yield Iterate(pair.point, ray=ray, mu=pair.scaling.mu, infeasibility=max_norm(pair.residual), step=step)
+            if sides.apart and pair.scaling.gap < 1e-14 * (1 + np.abs(path.form.constant) @ np.abs(pair.point.x)):
+                return "the gap has closed, but rounding errors keep the equations from holding"
         return "the steps have become too short; if the problem may have no solution, homogeneous can prove it"
 
     def _step(self, pair: Pair, sides: _Sides, direction: Direction, leash: float) -> tuple[Pair | None, float]:

@@ -97,3 +97,11 @@ def test_a_solution_far_away_is_no_certificate(formula):
     m.complement(x, formula(x))
     with np.errstate(all="ignore"):
         assert certify(m.compile(), np.ones(1)) is None
+
+
+@pytest.mark.parametrize("corner", [1e-4, 1e-6, 1e-8])
+def test_a_feasible_set_that_begins_far_away_is_not_called_empty(corner):
+    m = cm.Model()
+    x = m.variable("x", cm.Free())
+    m.minimize(x, subject_to=[cm.In(sp.Matrix([[x, 1], [1, corner]]), cm.PSD(2))])
+    assert m.solve().status != "infeasible"

@@ -1,6 +1,6 @@
 """Evaluating a family. Its affine terms become constant sparse matrices, and the pattern is fixed once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +17,13 @@ class _Target:
     """Positions to add into, in the quickest way that they allow."""
 
     def __init__(self, places: Array) -> None:
-        self.count, self.places = len(places), as_positions(places)
-        self.distinct = isinstance(self.places, slice) or bool((places[1:] > places[:-1]).all())
+        self.places = as_positions(places)
 
     def add(self, out: Array, values: Array) -> None:
-        if self.distinct:
+        if isinstance(self.places, slice):
             out[self.places] += values
         else:
-            spread = values if np.size(values) == self.count else np.full(self.count, values)
-            out += np.bincount(self.places, np.atleast_1d(spread), len(out))  # type: ignore[arg-type]
+            np.add.at(out, self.places, values)
 
 
 def _compact(at: Array) -> Positions:
@@ -47,8 +45,8 @@ class _Pattern:
         places[order] = np.cumsum(is_new) - 1
         self.keys = keys[is_new]
         self.targets = [_Target(p) for p in np.split(places, np.cumsum([len(r) for r, _ in pieces]))[:-1]]
-        rows, columns = np.divmod(self.keys, max(shape[1], 1))
-        self.indices = columns.astype(np.int32)
+        rows = self.keys // max(shape[1], 1)
+        self.indices = (self.keys - rows * shape[1]).astype(np.int32)
         self.pointers = np.concatenate([[0], np.bincount(rows, minlength=shape[0]).cumsum()]).astype(np.int32)
 
     def matrix(self, data: Array, small: bool = False) -> Matrix:
@@ -71,18 +69,28 @@ class _Plan(NamedTuple):
     destinations: list[tuple[int, int]]  # for each slope, the input and the piece of its pattern
 
 
+def _piece_number(pieces: list[tuple[Array, Array]], rows: Array, columns: Array) -> int:
+    """Long terms often write to the same places, which are then sorted and written once."""
+    for k, (known_rows, known_columns) in enumerate(pieces if len(rows) > 2_000 else ()):
+        if np.array_equal(known_columns, columns) and np.array_equal(known_rows, rows):
+            return k
+    pieces.append((rows, columns))
+    return len(pieces) - 1
+
+
 def _lay_out(family: Family, varies: tuple[bool, ...]) -> tuple[list[_Plan], dict[int, _Pattern]]:
     number = {source: n for n, source in enumerate(family.inputs)}
     pieces: dict[int, list[tuple[Array, Array]]] = {n: [] for n, flag in enumerate(varies) if flag}
     plans = []
     for term in family.terms:
-        reads = [(None, at) if s is None else (number[s], _compact(at)) for s, at in term.slots]
+        reads = [
+            (None, at if at.strides[0] else at[:1]) if s is None else (number[s], _compact(at)) for s, at in term.slots
+        ]
         active = {k: n for k, (n, _) in enumerate(reads) if n is not None and varies[n]}
         slopes = {k: d for k in active if (d := kernels.derivative(term.formula, k)) != kernels.ZERO}
         destinations = []
         for k in slopes:
-            destinations.append((active[k], len(pieces[active[k]])))
-            pieces[active[k]].append((term.rows, term.slots[k].at))
+            destinations.append((active[k], _piece_number(pieces[active[k]], term.rows, term.slots[k].at)))
         is_affine = kernels.degree(term.formula, frozenset(active)) <= 1
         programs = (kernels.kernel(trees, len(reads)) for trees in ((term.formula,), tuple(slopes.values())))
         plans.append(_Plan(term, reads, _Target(term.rows), is_affine, *programs, destinations))  # type: ignore[call-arg, arg-type]
@@ -98,22 +106,28 @@ class FamilyStep:
         plans, self.patterns = family.layouts[key]
         self.small, self.offset = style.small, np.zeros(family.size)
         self.data = {n: np.zeros(len(pattern.keys)) for n, pattern in self.patterns.items()}
-        self.nonlinear = []
+        self.nonlinear, affine = [], []
         for plan in plans:
             known = [at if n is None else None if varies[n] else constants[n][at] for n, at in plan.reads]  # type: ignore[index]
-            weights = None if (plan.term.weights == 1).all() else plan.term.weights
+            weights = plan.term.weights if plan.term.weights.strides[0] else plan.term.weights[:1]
+            weights = None if (weights == 1).all() else weights  # type: ignore[assignment]
             if not plan.is_affine:
                 self.nonlinear.append((plan, known, weights))
                 continue
             slots = [np.zeros(1) if value is None else value for value in known]
             plan.rows.add(self.offset, _weighted(weights, plan.value(slots)[0]))
-            self._add_slopes(self.data, plan, slots, weights)
+            affine.append((plan, slots, weights))
+        self._add_slopes(self.data, affine)
         self.linear = {n: self.patterns[n].matrix(data) for n, data in self.data.items() if data.any()}
         self.is_affine = not self.nonlinear
 
-    def _add_slopes(self, data: dict[int, Array], plan: _Plan, slots: list[Array], weights: Array | None) -> None:
-        for (n, piece), slope in zip(plan.destinations, plan.slopes(slots)):
-            self.patterns[n].targets[piece].add(data[n], _weighted(weights, slope))
+    def _add_slopes(self, data: dict[int, Array], terms: Iterable[tuple[_Plan, list[Array], Array | None]]) -> None:
+        sums: dict[tuple[int, int], Array] = {}
+        for plan, slots, weights in terms:
+            for place, slope in zip(plan.destinations, plan.slopes(slots)):
+                sums[place] = sums[place] + _weighted(weights, slope) if place in sums else _weighted(weights, slope)
+        for (n, piece), total in sums.items():
+            self.patterns[n].targets[piece].add(data[n], total)
 
     def value(self, inputs: Sequence[Array]) -> Array:
         out = self.offset.copy()
@@ -125,8 +139,7 @@ class FamilyStep:
 
     def partials(self, inputs: Sequence[Array]) -> list[Matrix]:
         data = {n: own.copy() for n, own in self.data.items()} if self.nonlinear else self.data
-        for plan, known, weights in self.nonlinear:
-            self._add_slopes(data, plan, _slots(plan, known, inputs), weights)
+        self._add_slopes(data, ((plan, _slots(plan, known, inputs), w) for plan, known, w in self.nonlinear))
         return [pattern.matrix(data[n], self.small) for n, pattern in self.patterns.items()]
 
 

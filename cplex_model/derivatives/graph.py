@@ -191,7 +191,7 @@ def exact(values: Array) -> Array:
                     return guess * unit
         return sp.Float(value)
 
-    distinct, which = np.unique(values, return_inverse=True)
+    distinct, which = np.unique(values.astype(float), return_inverse=True)
     return objects(recognise(float(v)) if abs(v) < 1e300 else sp.Float(v) for v in distinct)[which]
 
 

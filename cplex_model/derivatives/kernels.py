@@ -18,6 +18,8 @@ from ..errors import ModelError
 
 Tree: TypeAlias = tuple[Any, ...]
 
+CHUNK = 8_192  # instances at a time, so that the intermediate arrays stay in the cache
+
 SLOT, NUMBER, WHERE = "slot", "number", "where"
 ABSORB, XLOGY = "absorb", "xlogy"  # a · b and a · log b, both 0 wherever a is
 
@@ -64,7 +66,7 @@ _NUMERIC: dict[Any, Callable[..., Any]] = {
     XLOGY: xlogy,
 }
 _SYMBOLIC: dict[Any, Callable[..., Any]] = {
-    WHERE: lambda condition, a, b: sp.Piecewise((a, condition), (b, True)),
+    WHERE: lambda condition, a, b: sp.Piecewise((a, condition != 0 if condition.is_Number else condition), (b, True)),
     ABSORB: operator.mul,
     XLOGY: lambda a, b: a * sp.log(b),
 }
@@ -265,6 +267,17 @@ class Kernel:
         return self._step(function, *operands)
 
     def __call__(self, slots: Sequence[Array]) -> list[Array]:
+        length = max((slot.size for slot in slots), default=1)
+        if length <= 2 * CHUNK or len(self._steps) < 2:
+            return self._run(slots)
+        results = [np.empty(length) for _ in self._outputs]
+        for first in range(0, length, CHUNK):
+            at = slice(first, first + CHUNK)
+            for result, piece in zip(results, self._run([s[at] if s.size > 1 else s for s in slots])):
+                result[at] = piece
+        return results
+
+    def _run(self, slots: Sequence[Array]) -> list[Array]:
         values = list(slots)
         for function, operands in self._steps:
             values.append(function(*[values[k] for k in operands]))

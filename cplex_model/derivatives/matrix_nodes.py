@@ -94,6 +94,10 @@ class MatMul(_MatrixNode):
             if k:
                 return _operator(b.shape, image, lambda d: a @ d, lambda g: a.T @ g)
             return _operator(a.shape, image, lambda d: d @ b, lambda g: g @ b.T)
+        if a.size * image[1] <= EXPLICIT_UP_TO:  # scipy's kron has ten times the overhead
+            i, j, inner = np.indices((*image, len(b))).reshape(3, -1)
+            entries = (a[i, inner], inner * image[1] + j) if k else (b[inner, j], i * len(b) + inner)
+            return sparse.csr_array((*entries, len(b) * np.arange(self.size + 1)), (self.size, matrices[k].size))
         identity = sparse.eye_array(image[k])
         factors = (sparse.csr_array(a), identity) if k else (identity, sparse.csr_array(b.T))
         return sparse.kron(*factors, format="csr")

@@ -99,7 +99,7 @@ class Collector:
             tree = new_slot(*self.sources.locate(part.declaration, position))
             if inside is True:
                 return tree
-            return (kernels.WHERE, new_slot(None, 1.0 * inside), tree, kernels.number(fill))
+            return (kernels.WHERE, new_slot(None, inside), tree, kernels.number(fill))
 
         def leaf(part: Any) -> kernels.Tree | None:
             kind = type(part)

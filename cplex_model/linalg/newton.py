@@ -11,7 +11,7 @@ from ..cones import PSD
 from .cone_map import ConeMap
 from .factor import Solve, factorize
 from .krylov import KrylovSolver
-from .operators import SMALL, Operator, add, dense, diagonal_matrix, is_matrix_free, multiply
+from .operators import SMALL, Operator, add, dense, diagonal_matrix, is_matrix_free, is_symmetric, multiply
 
 KRYLOV_FROM = 400  # entries in a semidefinite block, or unknowns of a matrix-free problem
 DIRECT_UP_TO = 3_000  # GMRES that fails on no more unknowns than this hands over to a factorization
@@ -95,7 +95,9 @@ class NewtonMatrix:
         else:
             block = rows[:, free]
             block[np.diag_indices(len(free))] += extra
-        solve = factorize(block, maybe_definite=self.symmetric and bool((block.diagonal() > 0).all()))
+        solve = factorize(
+            block, maybe_definite=(block.diagonal() > 0).all() and (self.symmetric or is_symmetric(block))
+        )
         a = a.copy()
         a[free] = np.inf
 

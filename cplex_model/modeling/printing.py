@@ -97,7 +97,7 @@ def _lines(specification: Specification, notation: _Notation) -> Iterator[tuple[
 def as_text(title: str, specification: Specification) -> str:
     lines = list(_lines(specification, _TEXT))
     width = max((len(label) for label, _ in lines), default=0)
-    return "\n".join([title, *(f"  {label:<{width}}  {text.replace('  ', ' ')}" for label, text in lines)])
+    return "\n".join([title, *(f"  {label:<{width}}  {' '.join(text.split())}" for label, text in lines)])
 
 
 def as_latex(specification: Specification) -> str:
