@@ -4,6 +4,7 @@ import dataclasses
 import importlib
 import inspect
 import json
+import math
 import runpy
 import sys
 import traceback
@@ -103,25 +104,27 @@ def parameter_of(problem: Problem, key: str) -> str | None:
 
 
 def parameters_from(problem: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Whole values for `solve`, from settings of whole parameters and of single entries."""
     parameters = {key: value for key, value in settings.items() if parameter_of(problem, key) in (key, None)}
-    for key, value in settings.items():
-        if (name := parameter_of(problem, key)) is None or name == key:
-            continue
-        declared = problem.assembly.specification.declarations[name]
-        words = [word.strip(" '\"") for word in key.partition("[")[2].removesuffix("]").split(",")]
-        if len(words) != len(declared.shape) or not isinstance(value, int | float):
-            raise ModelError(f"{key} must have {len(declared.shape)} subscripts and one number, not {value!r}")
-        at = []
-        for word, axis, length in zip(words, declared.axes, declared.shape):
-            labels = list(map(str, axis.labels if axis else range(length)))
-            if word not in labels:
-                raise ModelError(f"{key}: {word!r} is not a label of {name}; {nearest(word, labels)}")
-            at.append(labels.index(word))
-        current = problem.with_parameters({name: parameters[name]}) if name in settings else problem
-        array = (
-            parameters[name] if name in parameters and name not in settings else current.parameter_values[name].copy()
-        )
-        parameters[name] = array = array.tolil() if sparse.issparse(array) else array
-        settings = {other: given for other, given in settings.items() if other != name}
-        array[tuple(at)] = value
+    entries = [(name, key) for key in settings if key not in parameters and (name := parameter_of(problem, key))]
+    for name in {name for name, _ in entries}:
+        bound = problem.with_parameters({name: parameters[name]}) if name in parameters else problem
+        whole = bound.parameter_values[name]
+        parameters[name] = whole.tolil() if sparse.issparse(whole) else whole.copy()
+    for name, key in entries:
+        at = _subscripts(problem.assembly.specification.declarations[name], key)
+        parameters[name][at] = settings[key] if isinstance(settings[key], int | float) else math.nan
     return parameters
+
+
+def _subscripts(declared: Any, key: str) -> tuple[int, ...]:
+    words = [word.strip(" '\"") for word in key.partition("[")[2].removesuffix("]").split(",")]
+    if len(words) != len(declared.shape):
+        raise ModelError(f"{key}: {declared.name} takes {len(declared.shape)} subscripts")
+    at = []
+    for word, axis, length in zip(words, declared.axes, declared.shape):
+        labels = list(map(str, axis.labels if axis else range(length)))
+        if word not in labels:
+            raise ModelError(f"{key}: {word!r} is not a label of {declared.name}; {nearest(word, labels)}")
+        at.append(labels.index(word))
+    return tuple(at)

@@ -89,7 +89,7 @@ def test_list_check_and_compare(run, tmp_path):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("case,intercept,cost[0]\nlow,100,10\nbad,x,10\nhigh,104.4,10\n", "utf-8"),
+        ("case,intercept,cost[0]\nlow,100,10\nbad,100,x\nhigh,104.4,10\n", "utf-8"),
         ("Scenarios\r\n\r\ncase;intercept;cost[0]\r\nlow;100;10\r\nbad;x;10\r\nhigh;104,4;1D1\r\n", "utf-16"),
     ],
 )
@@ -99,3 +99,9 @@ def test_a_sweep_writes_a_row_for_each_case(run, tmp_path, text, encoding):
     rows = list(csv.DictReader(io.StringIO(out)))
     assert status == 1 and [row["status"] for row in rows] == ["solved", "evaluation_error", "solved"]
     assert (rows[2]["case"], float(rows[2]["q[0]"])) == ("high", pytest.approx(31.1))
+
+
+def test_a_sweep_refuses_a_point_among_decimal_commas(run, tmp_path):
+    (tmp_path / "cases.csv").write_text("intercept;cost[0]\n1.020;10,5\n")
+    status, _, err = run("sweep", "cournot", "cases.csv")
+    assert status == 2 and "line 2" in err and "thousands" in err

@@ -32,6 +32,7 @@ def read_cases(path: str | os.PathLike[str], is_parameter: Callable[[str], bool]
             raise FormatError("there is no case below the header")
         if len(set(header)) < len(header):
             raise FormatError(f"the column {max(header, key=header.count)!r} appears twice")
+        _require_one_decimal_mark(rows)
         return [_row(line, cells, header, separator) for line, cells in rows]
     except csv.Error as error:
         raise FormatError(f"cannot split the lines into cells: {error}", path) from None
@@ -49,6 +50,17 @@ def _table(
         if known := sum(map(is_parameter, cells)):
             return known, separator, cells, rows[k + 1 :]
     return 0, separator, [], []
+
+
+def _require_one_decimal_mark(rows: list[tuple[int, list[str]]]) -> None:
+    numbers = [(line, cell) for line, cells in rows for cell in cells if is_number(cell)]
+    comma, point = (next(((line, cell) for line, cell in numbers if mark in cell), None) for mark in ",.")
+    if comma and point:
+        raise FormatError(
+            f"{quote(point[1])} has a point but {quote(comma[1])} in line {comma[0]} has a comma, so one may mark "
+            "thousands; use one decimal mark and no thousands separators",
+            line=point[0],
+        )
 
 
 def _rejoined(cells: list[str], separator: str) -> list[str]:
