@@ -44,7 +44,7 @@ class Judge:
         problem = self.problem
         if not problem.measures_natural_residual:
             return point
-        if self._runs_off(point) or (not problem.is_affine and _vanishes_at_infinity(point)):
+        if self._runs_off(point) or (not problem.is_affine and (_vanishes_at_infinity(point) or _saturates(point))):
             self.objection = "the residual is small only because the iterates run off to infinity"
             return None
         box = problem.cone.bounds
@@ -120,3 +120,25 @@ def _vanishes_at_infinity(point: Point) -> bool:
         return False
     terms = magnitude(point.jacobian, np.maximum(np.abs(point.x), 1.0))
     return bool((suspect & (np.abs(point.F) > 1e-3 * terms)).any())
+
+
+def _saturates(point: Point) -> bool:
+    """Whether a row is zero only by rounding, like 1 - tanh x far out: flat beyond, and rising smoothly before."""
+    far, box = np.abs(point.x) > 2, point.cone.bounds
+
+    def sizes(stretch: float) -> Array:
+        return np.abs(point.problem.evaluate(box.project(np.where(far, stretch, 1.0) * point.x)))
+
+    flat = far.any() & (np.abs(point.F) <= 1e-15) & (point.x > box.lower) & (point.x < box.upper)
+    if not flat.any() or not (flat := flat & (sizes(64.0) <= 1e-15)).any():
+        return False
+    flat &= magnitude(point.jacobian, point.x) <= 1e-9
+    has_risen, stretch = np.zeros(len(flat), dtype=bool), 1.0
+    while flat.any() and stretch * max_norm(point.x) > 1:
+        stretch *= 0.8
+        nearer = sizes(stretch)
+        flat &= has_risen | (nearer < 1e-10)
+        has_risen |= nearer > 1e-15
+        if (flat & (nearer > 1e-7)).any():
+            return True
+    return False

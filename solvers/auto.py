@@ -103,7 +103,7 @@ class _Attempts:
             yield from self.run(NEWTON, full_steps(start))
         if any(isinstance(part, PSD) and part.width > KRYLOV_FROM for part, _ in problem.cone.parts):
             yield from self.named(SmoothingNewton(), patience=10)
-        elif problem.size > SMALL and crash.suits(start):
+        elif problem.size > SMALL and problem.cone.box is not None and crash.suits(start):
             yield from self.run(NEWTON, crash.crash_steps(self.best), patience=8)
         return None
 

@@ -1,5 +1,6 @@
 """For a large symmetric problem over a box: cheap gradient steps find the active set, Newton ends."""
 
+import itertools
 import math
 
 import numpy as np
@@ -18,7 +19,7 @@ ROUND = 25  # gradient steps between two looks at the active set
 
 def suits(point: Point) -> bool:
     J = point.jacobian
-    return point.cone.box is not None and sparse.issparse(J) and bool((J.diagonal() > 0).all()) and is_symmetric(J)
+    return sparse.issparse(J) and bool((J.diagonal() > 0).all()) and is_symmetric(J)
 
 
 def crash_steps(point: Point) -> Iterates:
@@ -31,38 +32,40 @@ def crash_steps(point: Point) -> Iterates:
 
 
 def _active_set_steps(point: Point) -> Iterates:
-    """Where F is not linear, the gradient steps work on its linearization, anew in each of the first iterations."""
+    """What a Newton step leaves wrong lies near the edge of the active set, where a few gradient steps mend it.
+
+    Where F is not linear they work on its linearization.
+    """
     problem, box = point.problem, point.cone.bounds
-    rounds = (1 if problem.is_affine else 3) * (box.has_lower | box.has_upper).any()
-    while point.is_finite:
-        steps = 0
-        if rounds:
-            x, steps = _projected_gradient(problem.at(box.project(point.x)))
-            point, rounds = problem.at(x), rounds - 1
-        if point.is_finite:
-            current = NaturalResidual().of(point)
-            point = problem.at(point.x - current.solve(current.value))
-            yield Iterate(point, gradient_steps=steps)
+    limit = 6 * math.sqrt(problem.size) * (box.has_lower | box.has_upper).any()
+    for count in itertools.count():
+        steps, inside = 0, problem.at(box.project(point.x))
+        if limit and count < 6 and inside.is_finite:
+            x, steps = _projected_gradient(inside, limit if count == 0 else limit / 40)
+            point = problem.at(x)
+        if not point.is_finite:
+            break
+        current = NaturalResidual().of(point)
+        point = problem.at(point.x - current.solve(current.value))
+        yield Iterate(point, gradient_steps=steps)
     return None
 
 
-def _projected_gradient(start: Point) -> tuple[Array, int]:
+def _projected_gradient(start: Point, limit: float) -> tuple[Array, int]:
     """Nesterov's method with restarts, on the step from `start`. Single precision is enough to tell the bounds."""
     box, M, size = start.cone.bounds, start.jacobian, len(start.x)
     lengths = 1 / magnitude(M, np.ones(size))  # by Gershgorin, short enough
     unit = float(np.abs(lengths * start.natural_residual).max()) or 1.0
     advance = (diagonal_matrix(np.ones(size)) - scale(lengths, M, np.ones(size))).astype(np.float32)
-    if (
-        len(np.unique(advance.indices - np.repeat(np.arange(size), np.diff(advance.indptr))))
-        <= 1.3 * advance.nnz / size
-    ):
-        advance = advance.todia()
+    offsets = advance.indices - np.repeat(np.arange(size), np.diff(advance.indptr))
+    if limit > 200 and np.count_nonzero(np.bincount(offsets + size)) * size <= 1.3 * advance.nnz:
+        advance = advance.todia()  # a stencil, whose product is twice as quick by diagonals
     pull, lower, upper = (
         (v / unit).astype(np.float32) for v in (-lengths * start.F, box.lower - start.x, box.upper - start.x)
     )
     step, ahead = np.zeros((2, size), dtype=np.float32)
     active, age, count, calm = np.zeros(size, dtype=bool), 0, 0, 0
-    while count < 6 * math.sqrt(size) and calm < 2:
+    while count < limit and calm < 2:
         check_time()
         for k in range(ROUND):
             new = advance @ ahead

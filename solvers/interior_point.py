@@ -19,6 +19,8 @@ class _Sides:
         program, size = path.form.program, path.form.size
         self.apart = program is not None and program.is_linear
         self.is_dual = program.is_multiplier if program is not None and self.apart else np.zeros(size, dtype=bool)
+        self.cone = path.cone
+        self.has_large_matrices = self.apart and any(part.order > 50 for part, _ in path.cone.parts)
         self.paired = self.is_dual[: path.cone.size]
         firsts = (part.split(self.paired[at])[:, 0] for part, at in path.cone.parts)
         self.of_cone = np.concatenate([np.empty(0, dtype=bool), *firsts])
@@ -27,6 +29,15 @@ class _Sides:
         of_x, of_y = scaling.lowest(direction.scaled_x), scaling.lowest(direction.scaled_y)
         lowest = np.where([self.of_cone, ~self.of_cone], of_y, of_x).min(axis=1, initial=-1e-10)
         return -1 / (lowest if self.apart else np.full(2, lowest.min()))
+
+    def scaling_anew(self, z: Array, y: Array) -> Scaling | None:
+        """With large matrices that is quicker than an update, and a program's tolerance allows it."""
+        if not self.has_large_matrices:
+            return None
+        try:
+            return Scaling.of(self.cone, z[: len(y)], y, rough=True)
+        except np.linalg.LinAlgError:
+            return None
 
     def spread(self, steps: Array) -> tuple[Array | float, Array | float]:
         """For the entries of x, and for those of y."""
@@ -68,7 +79,10 @@ class InteriorPoint(InteriorMethod):
                 moved, step = plain if plain[1] > step else (moved, step)
             if moved is None:
                 return "no step stays inside the cone"
-            pair, crawling = path.refresh(moved), crawling + 1 if step < 1e-3 else 0
+            pair, crawling = (
+                moved if sides.has_large_matrices else path.refresh(moved),
+                crawling + 1 if step < 1e-3 else 0,
+            )
             ray = pair.point.x if path.form.is_affine and max_norm(pair.point.x) > 1e6 * first_size else None
             yield Iterate(pair.point, ray=ray, mu=pair.scaling.mu, infeasibility=max_norm(pair.residual), step=step)
             if sides.apart and pair.scaling.gap < 1e-14 * (1 + np.abs(path.form.constant) @ np.abs(pair.point.x)):
@@ -82,10 +96,10 @@ class InteriorPoint(InteriorMethod):
         noise = 0.0 if form.is_affine else 10 * max_norm(rounding_noise(pair.point))
         for _ in range(40):
             of_x, of_y = sides.spread(steps)
-            scaling = pair.scaling_after(direction, of_x, of_y)
+            z, y = pair.point.x + np.where(sides.is_dual, steps[1], steps[0]) * direction.x, pair.y + of_y * direction.y
+            scaling = sides.scaling_anew(z, y) or pair.scaling_after(direction, of_x, of_y)
             if scaling is not None:
-                z = pair.point.x + np.where(sides.is_dual, steps[1], steps[0]) * direction.x
-                moved = Pair(form.at(z), pair.y + of_y * direction.y, scaling)
+                moved = Pair(form.at(z), y, scaling)
                 allowed = max((1 - 0.1 * steps[0]) * max_norm(pair.residual), leash * scaling.mu, noise)
                 if form.is_affine or max_norm(moved.residual) <= allowed:
                     return moved, float(steps.min())

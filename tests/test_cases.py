@@ -64,6 +64,16 @@ def test_a_reciprocal_is_never_solved(algorithm, start):
         assert not model.solve(algorithm, max_iterations=300).success
 
 
+@pytest.mark.parametrize("formula", [sp.exp, lambda x: 1 - sp.tanh(x), lambda x: sp.atan(x) - sp.pi / 2])
+def test_an_asymptote_is_no_root(formula):
+    assert not one(cm.Free(), formula).solve(max_iterations=300).success
+
+
+@pytest.mark.parametrize("formula", [lambda x: sp.Min(x - 50, 0), lambda x: sp.log(1 + x) - 20, lambda x: 1 - 1e6 / x])
+def test_a_root_that_is_far_away_or_flat_is_one(formula):
+    assert one(cm.Nonnegative(), formula).solve().success
+
+
 def test_coulombs_law_and_not_its_convex_relaxation():
     result = FrictionProblem(np.eye(3), [-0.0981, 6, 0], [0.5], 3).solve()
     assert_allclose(result.x, [0.0981, -0.04905, 0], atol=1e-8)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 import cplex_model as cm
 from cplex_model import clock, models, registry
+from cplex_model.linalg import factor
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,3 +83,11 @@ def test_a_dense_method_refuses_a_million_unknowns():
 def test_rounding_in_large_terms_is_allowed_for():
     result = cm.linear([[3e12, 1e12], [1e12, 3e12]], [-1e12 / 0.7, -1e12 / 0.9]).solve()
     assert result.success and result.x == pytest.approx(np.linalg.solve([[3, 1], [1, 3]], [1 / 0.7, 1 / 0.9]))
+
+
+def test_a_structurally_singular_matrix_never_reaches_superlu(monkeypatch):
+    matrix = sparse.eye_array(200, format="lil")
+    matrix[1, 0], matrix[1, 1] = 1.0, 0.0
+    monkeypatch.setattr(factor, "splu", None)
+    with pytest.raises(np.linalg.LinAlgError):
+        factor.factorize(matrix.tocsr())

@@ -191,7 +191,7 @@ def test_bounds_may_be_parameters_infinite_or_equal():
     m.complement(x[i], x[i] - fixed)
     m.complement(y, y - x)
     assert_allclose(solved(m)["y"], [5, 4, 2])
-    assert_allclose(solved(m, parameters={"cap": {"a": 9, "b": 0, "c": 3}})["x"], [4, 0, 3])
+    assert_allclose(solved(m, parameters={"cap": {"a": 9, "b": 0}})["x"], [4, 0, 2])
 
 
 def test_entries_are_paired_one_by_one():

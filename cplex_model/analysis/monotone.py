@@ -87,6 +87,12 @@ def least_curvature(problem: Problem, J: Matrix, on_equations: bool = False) -> 
     return (float(values[0]), units * vectors[:, 0]) if values[0] < -NOISE else None
 
 
+def is_monotone_on_equations(problem: Problem) -> bool:
+    """For a linear problem; False also where it is too large to tell."""
+    found = least_curvature(problem, problem.differentiate(problem.start), on_equations=True)
+    return found is not None and found[0] >= -NOISE
+
+
 def refutation(problem: Problem) -> str | None:
     """Why the problem is not monotone even where its equations hold, if a few points show it."""
     if problem.is_linear_program or problem.size > EXAMINED_UP_TO:

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import nearest
 from ..problem import Problem
 from ..result import UnknownName
+from .monotone import is_monotone_on_equations
 
 # Propositions 5.3 and 5.5, theorem 5.9, and the remarks on definition 5.10.
 IMPLIES = {
@@ -150,7 +151,10 @@ def _conclude(problem: Problem, analysis: Analysis) -> None:
             say("There may be many solutions, but they form a convex set.")
         else:
             say("There may be several solutions; solutions() looks for them.")
-    if holds("monotone"):
+    along_equations = problem.is_affine and not holds("monotone") and is_monotone_on_equations(problem)
+    if along_equations:
+        say("F is monotone along the directions that keep the equations true, which is all that interior methods need.")
+    if holds("monotone") or along_equations:
         analysis.algorithms += ["interior-point", "homogeneous", "potential-reduction"]
         analysis.algorithms += ["corrector-predictor", "interior-smoothing"] * problem.is_affine
     if holds("R0") and (holds("monotone") or (box is not None and holds("P0"))):

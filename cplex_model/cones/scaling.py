@@ -25,6 +25,7 @@ def require_positive(values: Array) -> Array:
 class PartScaling:
     """The scaling of one batch of cones. W is a symmetric map after the rotation `turn`."""
 
+    is_rough = False  # whether the scaling that is moved to may have single precision
     cone: Cone
     point: Array  # λ
     spectrum: Spectrum  # of λ
@@ -193,8 +194,11 @@ class Scaling:
         self.gap = float(self.point @ self.point)
 
     @classmethod
-    def of(cls, cone: Product, x: Array, y: Array) -> "Scaling":
-        return cls(cone, (_identity_scaling(part) for part, _ in cone.parts)).moved(x, y)
+    def of(cls, cone: Product, x: Array, y: Array, rough: bool = False) -> "Scaling":
+        origins = [_identity_scaling(part) for part, _ in cone.parts]
+        for origin in origins:
+            origin.is_rough = rough
+        return cls(cone, (origin.moved(x[at], y[at]) for origin, (_, at) in zip(origins, cone.parts)))
 
     def moved(self, x: Array, y: Array) -> "Scaling":
         pairs = zip(self.parts, self.cone.parts)

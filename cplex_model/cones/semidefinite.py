@@ -84,7 +84,9 @@ class PSD(Cone):
         return self.matrices(x).reshape(self.shape)
 
     def identity(self) -> Array:
-        return np.tile((self.triangle.weight == 1).astype(float), self.count)
+        rows = np.zeros((self.count, self.width))
+        rows[:, self.triangle.position[:: self.order + 1]] = 1.0
+        return rows.ravel()
 
     def product(self, x: Array, y: Array) -> Array:
         half = self.matrices(x) @ self.matrices(y)

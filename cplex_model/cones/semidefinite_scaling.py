@@ -12,7 +12,7 @@ from .base import Cone, Spectrum
 from .scaling import PartScaling, require_positive
 from .semidefinite import PSD, Eigenbasis
 
-LARGE = 110  # from this order on, Lanczos and triangular products beat their batched stand-ins
+LARGE = 110  # from this order on, triangular products beat their batched stand-ins
 
 
 class _Diagonal(Spectrum):
@@ -64,6 +64,22 @@ def _factor_and_congruence(X: Array, Y: Array) -> tuple[Array, Array]:
     return L[None], blas.dtrmm(1.0, L, half, lower=True, trans_a=True, overwrite_b=True)[None]
 
 
+def _eigh(product: Array, roughly: bool) -> tuple[Array, Array]:
+    """Single precision takes half the time, and is enough near the central path if its errors are not carried on."""
+    if roughly and len(product) == 1 and product.shape[1] >= LARGE / 2:
+        size = product[0].diagonal().mean()
+        values, vectors, info = lapack.ssyevd((product[0] / size).astype(np.float32), lower=True)
+        if not info and values[0] > 1e-4 * values[-1]:
+            return size * values.astype(float)[None], vectors.astype(float)[None]
+    return np.linalg.eigh(product)
+
+
+def _times(L: Array, vectors: Array) -> Array:
+    if len(L) > 1 or L.shape[1] < LARGE:
+        return L @ vectors
+    return np.ascontiguousarray(blas.dtrmm(1.0, L[0], vectors[0], lower=True))[None]
+
+
 class SemidefiniteScaling(PartScaling):
     cone: PSD
 
@@ -82,10 +98,10 @@ class SemidefiniteScaling(PartScaling):
     def moved(self, x: Array, y: Array) -> PartScaling:
         check_time()
         L, product = _factor_and_congruence(self.cone.matrices(x), self.cone.matrices(y))
-        squares, vectors = np.linalg.eigh(product)
+        squares, vectors = _eigh(product, self.is_rough)
         values = np.sqrt(require_positive(squares))
         vectors /= np.sqrt(values)[:, None, :]
-        return SemidefiniteScaling(self.cone, values, L @ vectors if self._G is None else self._G @ L @ vectors)
+        return SemidefiniteScaling(self.cone, values, _times(L, vectors) if self._G is None else self._G @ L @ vectors)
 
     def _congruence(self, outer: Array, v: Array) -> Array:
         if not v.any():
@@ -156,6 +172,6 @@ class SemidefiniteScaling(PartScaling):
         root, matrices = self.values**-0.5, self.cone.matrices(v)
         matrices *= root[:, :, None]
         matrices *= root[:, None, :]
-        if self.cone.order >= LARGE:
+        if self.cone.order >= 90:
             return np.array([_least_eigenvalue(matrix) for matrix in matrices])
         return np.linalg.eigvalsh(matrices)[:, 0]

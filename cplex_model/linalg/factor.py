@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array, Matrix, max_norm
@@ -30,7 +31,7 @@ def factorize(matrix: Matrix, *, maybe_definite: bool = False) -> Solve:
             return cholesky(matrix)
         except np.linalg.LinAlgError:
             pass
-    if sparse.issparse(matrix):
+    if sparse.issparse(matrix) and matrix.nnz < 0.2 * matrix.shape[0] ** 2:
         return _sparse_lu(matrix)
     lu, pivots, info = lapack.dgetrf(dense(matrix))
     if info:
@@ -78,6 +79,9 @@ def factorize_in_order(matrix: Matrix) -> Solve:
 def _sparse_lu(matrix: Matrix) -> Solve:
     matrix = sparse.csr_array(matrix)
     if not np.isfinite(matrix.data).all() or not np.diff(matrix.indptr).all():
+        raise np.linalg.LinAlgError("the matrix is singular")
+    # SuperLU reads out of bounds, and BLAS prints about it, if no choice of pivots exists.
+    if not matrix.diagonal().all() and structural_rank(matrix) < matrix.shape[0]:
         raise np.linalg.LinAlgError("the matrix is singular")
     # The symmetric ordering halves the fill, but only while the pivots stay on the diagonal.
     largest = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])

@@ -68,9 +68,9 @@ class BlockSchur:
         constraints, triangle = constraints[self.rows], cone.triangle
         self.groups = _group_by_support(constraints, np.arange(few, len(rows)), cone) if few < len(rows) else []
         weighted = constraints.data * triangle.weight[constraints.indices]
-        self.on_matrices = sparse.csr_array(
-            (weighted, triangle.upper[constraints.indices], constraints.indptr), (len(rows), cone.order**2)
-        )
+        used, columns = np.unique(constraints.indices, return_inverse=True)
+        self.used = triangle.upper[used]
+        self.on_matrices = sparse.csr_array((weighted, columns, constraints.indptr), (len(rows), len(used)))
         end = constraints.indptr[few]
         places, columns = np.unique(constraints.indices[:end], return_inverse=True)
         self.i, self.j = np.divmod(triangle.upper[places], cone.order)
@@ -88,7 +88,7 @@ class BlockSchur:
                 check_time()
                 chunk = slice(first, first + step)
                 images = group.congruences(W, chunk).reshape(-1, W.size)
-                S[as_positions(group.members[chunk])] = (self.on_matrices @ images.T).T
+                S[as_positions(group.members[chunk])] = (self.on_matrices @ images.take(self.used, axis=1).T).T
         S[: self.few, self.few :] = S[self.few :, : self.few].T
         return S
 

@@ -117,7 +117,7 @@ class ModelProblem(Problem):
             if name not in values:
                 raise ModelError(f"unknown parameter {name!r}; {nearest(name, values)}")
             declared, old = self.assembly.specification.declarations[name], values[name]
-            new: Matrix = read_array(given, f"the parameter {name}", declared.shape, declared.axes)
+            new: Matrix = read_array(given, f"the parameter {name}", declared.shape, declared.axes, old)
             values[name] = new = sparse.csr_array(new) if sparse.issparse(old) else dense(new)
             if sparse.issparse(old):
                 reshapes |= not (np.array_equal(old.indptr, new.indptr) and np.array_equal(old.indices, new.indices))

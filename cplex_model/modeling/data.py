@@ -19,13 +19,18 @@ def _is_pandas(value: Any) -> bool:
     return type(value).__module__.startswith("pandas") and hasattr(value, "items")
 
 
-def read_array(value: Any, what: str, shape: tuple[int, ...] | None = None, axes: Axes = ()) -> Matrix:
-    """Floats of the given shape, if there is one. A single number fills it. Infinity is let through."""
+def read_array(
+    value: Any, what: str, shape: tuple[int, ...] | None = None, axes: Axes = (), old: Matrix = None
+) -> Matrix:
+    """Floats of the given shape, if there is one. A single number fills it. Infinity is let through.
+
+    Labels that are left out keep their `old` values, if there are any.
+    """
     if shape is not None and not sparse.issparse(value):
         checked_shape(shape)
     if any(axes) and (isinstance(value, Mapping) or _is_pandas(value)):
         assert shape is not None
-        return _by_label(value, what, shape, axes)
+        return _by_label(value, what, shape, axes, old)
     if isinstance(value, Mapping):
         raise ModelError(f"{what} is given by label, but has no index; declare it over one")
     numbers = as_floats(value, what, infinite=True)
@@ -60,10 +65,10 @@ def _items(value: Any, depth: int, what: str) -> list[tuple[tuple[Any, ...], Any
     return found
 
 
-def _by_label(value: Any, what: str, shape: tuple[int, ...], axes: Axes) -> Array:
+def _by_label(value: Any, what: str, shape: tuple[int, ...], axes: Axes, old: Matrix) -> Array:
     named = [axis or Axis(f"dimension {n}", range(shape[n])) for n, axis in enumerate(axes)]
     positions = [{label: k for k, label in enumerate(axis.labels)} for axis in named]
-    result, given = np.zeros(shape), np.zeros(shape, dtype=bool)
+    result, given = np.zeros(shape) if old is None else dense(old).copy(), np.zeros(shape, dtype=bool)
     for labels, number in _items(value, len(shape), what):
         if len(labels) > len(shape):
             raise ModelError(f"{what} has {len(shape)} indices, but the key {labels!r} has {len(labels)} labels")
@@ -76,7 +81,7 @@ def _by_label(value: Any, what: str, shape: tuple[int, ...], axes: Axes) -> Arra
         place = f"{what} at {', '.join(map(repr, labels))}"
         quick = isinstance(number, float | int) and number == number
         result[at], given[at] = number if quick else read_array(number, place, shape[len(at) :]), True
-    if not given.all():
+    if old is None and not given.all():
         labels = tuple(axis.labels[k] for axis, k in zip(named, np.argwhere(~given)[0]))
         raise ModelError(f"{what} has no value for {', '.join(map(repr, labels))}")
     return result

@@ -61,7 +61,7 @@ class Model(Solvable):
     def build(self) -> None:
         """Runs once, at first use."""
 
-    def _state(self) -> _State:
+    def __state(self) -> _State:
         with _lock:
             if "_cplex_model" not in vars(self):
                 vars(self)["_cplex_model"] = _State()  # past __setattr__, which a frozen dataclass forbids
@@ -74,18 +74,18 @@ class Model(Solvable):
                     raise
             return vars(self)["_cplex_model"]
 
-    def _changing(self) -> Specification:
-        state = self._state()
+    def __changing(self) -> Specification:
+        state = self.__state()
         state.problem = None
         return state.specification
 
-    def _declare(self, declaration: Declaration) -> Any:
-        specification = self._changing()
+    def __declare(self, declaration: Declaration) -> Any:
+        specification = self.__changing()
         specification.declarations[specification.claim(declaration.name)] = declaration
         return Declared.of(declaration)
 
-    def _claim(self, name: str | None) -> str | None:
-        return None if name is None else self._changing().claim(name)
+    def __claim(self, name: str | None) -> str | None:
+        return None if name is None else self.__changing().claim(name)
 
     def index(self, name: str, labels_or_count: int | Iterable[Any]) -> Any:
         """An index over labels, or over range(count). It is both the set and the running index."""
@@ -105,14 +105,14 @@ class Model(Solvable):
             labels = range(len(labels)) if labels == tuple(range(len(labels))) else labels
         if not len(labels):
             raise ModelError(f"the index {name} is empty")
-        return Index(self._declare(Declaration("index", name, (), (Axis(name, labels),))), len(labels))
+        return Index(self.__declare(Declaration("index", name, (), (Axis(name, labels),))), len(labels))
 
     def parameter(self, name: str, value: Any, over: Any = None) -> Any:
         """A symbol with data. With `over`, an index or a tuple of them, a dict or table is matched by label."""
         dimensions = () if over is None else tuple(over) if isinstance(over, tuple | list) else (over,)
         shape, axes = None if over is None else tuple(map(length_of, dimensions)), axes_of(dimensions)
         data = read_array(value, f"the parameter {name}", shape, axes)
-        return self._declare(Declaration("parameter", name, data.shape, axes or (None,) * data.ndim, data))
+        return self.__declare(Declaration("parameter", name, data.shape, axes or (None,) * data.ndim, data))
 
     def variable(self, name: str, cone: Cone, start: Any = None, outside: float | None = None) -> Any:
         """Unknowns in a cone. `outside` is the value of a shifted subscript that falls off the end."""
@@ -120,41 +120,41 @@ class Model(Solvable):
             raise ModelError(f"the variable {name} needs one cone, such as cm.Nonnegative(3), not {cone!r}")
         if outside is not None and not (isinstance(outside, numbers.Real) and np.isfinite(float(outside))):
             raise ModelError(f"outside= of {name} must be a finite number, not {outside!r}")
-        shape, axes = dimensions_of(cone, list(self._state().specification.declarations.values()))
-        return self._declare(Declaration("variable", name, shape, axes, copy.deepcopy(start), cone, outside))
+        shape, axes = dimensions_of(cone, list(self.__state().specification.declarations.values()))
+        return self.__declare(Declaration("variable", name, shape, axes, copy.deepcopy(start), cone, outside))
 
     def complement(self, a: Any, b: Any, cone: Cone | None = None, name: str | None = None) -> None:
         """a ⟂ b, where a is a variable or entries of one; with `cone`, any two expressions."""
         if cone is not None and (not isinstance(cone, Cone) or isinstance(cone, Product)):
             raise ModelError(f"cone= must be one cone, such as cm.Nonnegative(3), not {cone!r}")
-        self._changing().statements.append(Condition(self._claim(name), _origin(), _frozen(a), _frozen(b), cone))
+        self.__changing().statements.append(Condition(self.__claim(name), _origin(), _frozen(a), _frozen(b), cone))
 
     def equation(self, e: Any, name: str | None = None) -> None:
         """e = 0, for an expression, a family or sp.Eq."""
-        self._changing().statements.append(Equation(self._claim(name), _origin(), _as_difference(_frozen(e))))
+        self.__changing().statements.append(Equation(self.__claim(name), _origin(), _as_difference(_frozen(e))))
 
     def minimize(self, f: Any, over: Any = None, subject_to: Any = (), name: str | None = None) -> None:
         """Add the KKT conditions of a program in the variables `over`. Several calls make a Nash game."""
-        self._optimize(f, 1.0, over, subject_to, name)
+        self.__optimize(f, 1.0, over, subject_to, name)
 
     def maximize(self, f: Any, over: Any = None, subject_to: Any = (), name: str | None = None) -> None:
         """Like `minimize`."""
-        self._optimize(f, -1.0, over, subject_to, name)
+        self.__optimize(f, -1.0, over, subject_to, name)
 
-    def _optimize(self, f: Any, sign: float, over: Any, subject_to: Any, name: str | None) -> None:
-        specification = self._changing()
+    def __optimize(self, f: Any, sign: float, over: Any, subject_to: Any, name: str | None) -> None:
+        specification = self.__changing()
         if not isinstance(subject_to, Mapping):
             listed = [subject_to] if isinstance(subject_to, sp.Basic | In | bool) else subject_to
             earlier = sum(len(s.constraints) for s in specification.statements if isinstance(s, Objective))
             subject_to = {f"constraint {k}": constraint for k, constraint in enumerate(listed, earlier)}
         constraints = {specification.claim(key): constraint for key, constraint in subject_to.items()}
         over = None if over is None else _frozen(over) if not isinstance(over, sp.Basic) else [over]
-        specification.statements.append(Objective(self._claim(name), _origin(), f, sign, over, constraints))
+        specification.statements.append(Objective(self.__claim(name), _origin(), f, sign, over, constraints))
 
     def compile(self) -> ModelProblem:
         """The problem in numbers. It is kept until the model gains a declaration or condition."""
         with _lock:
-            state = self._state()
+            state = self.__state()
             if state.problem is None:
                 own = state.specification
                 snapshot = Specification(dict(own.declarations), list(own.statements), set(own.names))
@@ -176,7 +176,7 @@ class Model(Solvable):
     def latex(self) -> str:
         from .printing import as_latex
 
-        return as_latex(self._state().specification)
+        return as_latex(self.__state().specification)
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
@@ -184,7 +184,7 @@ class Model(Solvable):
     def __str__(self) -> str:
         from .printing import as_text
 
-        return as_text(type(self).__name__, self._state().specification)
+        return as_text(type(self).__name__, self.__state().specification)
 
 
 def _as_difference(e: Any) -> Any:
