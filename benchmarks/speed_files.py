@@ -161,6 +161,5 @@ def programs(folder: Path, with_clarabel: bool = True) -> None:
             ratios[peer] += [seconds / runs[peer][0]] if counts and runs[peer][0] > 0 else []
     for peer, own in ratios.items():
         if own:
-            print(
-                f"  ours / {peer} = {geometric_mean(own):.2f} in the geometric mean of {len(own)} files, at worst {max(own):.2f}"
-            )
+            mean = geometric_mean(own)
+            print(f"  ours / {peer} = {mean:.2f} in the geometric mean of {len(own)} files, at worst {max(own):.2f}")

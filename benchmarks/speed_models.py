@@ -2,6 +2,7 @@
 
 import importlib.util
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,17 +39,14 @@ def obstacle() -> None:
     ours, (M, vectors) = _our_obstacle(300), _obstacle_data(300)
     for method in ("vinewtonrsls", "vinewtonssls") if has_peer("python3-petsc4py") else ():
         seconds, x = run_peer("petsc_box.py", method, 300, M, **vectors)
-        print(
-            f"  {method} {seconds:.2f} s, residual {box_residual(M, *vectors.values(), x):.0e}: {seconds / ours:.1f} times ours"
-        )
+        residual = box_residual(M, *vectors.values(), x)
+        print(f"  {method} {seconds:.2f} s, residual {residual:.0e}: {seconds / ours:.1f} times ours")
 
 
 def obstacle_growth() -> None:
     ours = [_our_obstacle(n) for n in (300, 1000)]
-    factor = [timed(lambda M=_obstacle_data(n)[0]: cholesky(M))[0] for n in (300, 1000)]  # noqa: B008
-    print(
-        f"  our time grows {ours[1] / ours[0]:.1f} times, and one Cholesky factorization's {factor[1] / factor[0]:.1f} times"
-    )
+    small, large = (timed(partial(cholesky, _obstacle_data(n)[0]))[0] for n in (300, 1000))
+    print(f"  our time grows {ours[1] / ours[0]:.1f} times, and one Cholesky factorization's {large / small:.1f}")
 
 
 def factorizations() -> None:
@@ -140,9 +138,8 @@ def family(n: int = 100_000) -> None:
             buffer.set_res(k, memoryview(output))
         their_run = timed(evaluate, repeat=20)[0]
         agree = np.allclose(outputs[0], F) and np.isclose(outputs[1] @ outputs[1], J.data @ J.data)
-        print(
-            f"  CasADi {kind.__name__}: set-up {their_setup / setup:.1f} and evaluation {their_run / run:.1f} times ours; agree: {agree}"
-        )
+        ratios = f"set-up {their_setup / setup:.1f} and evaluation {their_run / run:.1f} times ours"
+        print(f"  CasADi {kind.__name__}: {ratios}; the values {'agree' if agree else 'DIFFER'}")
     return None
 
 

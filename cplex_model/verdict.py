@@ -110,11 +110,12 @@ def _vanishes_at_infinity(point: Point) -> bool:
     suspect = (np.abs(point.x) > 2).any() & (point.F != 0)
     suspect &= np.abs(point.natural_residual) >= 0.5 * np.abs(point.F)
     box, nearer = point.cone.bounds, np.abs(point.F)
+    noise = np.minimum(2 * EPSILON, nearer / 2)
     for stretch in (2.0, 8.0, 64.0):
         if not suspect.any():
             return False
         farther = point.problem.evaluate(box.project(np.where(np.abs(point.x) > 2, stretch, 1.0) * point.x))
-        suspect &= (farther * np.sign(point.F) >= 0) & (np.abs(farther) <= 0.999 * nearer)
+        suspect &= (farther * np.sign(point.F) >= -noise) & (np.abs(farther) <= 0.999 * nearer + noise)
         nearer = np.abs(farther)
     if not suspect.any():
         return False
