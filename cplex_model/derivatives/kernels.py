@@ -229,7 +229,8 @@ def as_sympy(tree: Tree, slots: Sequence[Any]) -> Any:
     kind, *args = tree
     if kind in (SLOT, NUMBER):
         return slots[args[0]] if kind == SLOT else args[0]
-    return _SYMBOLIC.get(kind, kind)(*(as_sympy(arg, slots) for arg in args))
+    function: Any = _SYMBOLIC.get(kind, kind)
+    return function(*(as_sympy(arg, slots) for arg in args))
 
 
 class Kernel:
