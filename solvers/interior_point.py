@@ -55,7 +55,8 @@ class InteriorPoint(InteriorMethod):
     fraction: float = option(0.99, above=0, below=1)  # of the way to the boundary, for a long step
 
     def follow(self, path: Path) -> Iterates:
-        pair, sides, e = path.start(), _Sides(path), path.cone.identity()
+        sides, e = _Sides(path), path.cone.identity()
+        pair = path.start(margin=100.0 if sides.apart else 10.0)  # a program without an interior needs the room
         first_size, crawling = max_norm(pair.point.x) or 1.0, 0
         leash = 10 * max(max_norm(pair.residual) / (pair.scaling.mu or 1.0), 1 / first_size)
         while crawling < 5:

@@ -112,7 +112,8 @@ class Analysis(Mapping[str, Finding]):
         if self.is_open(name):
             self._findings[name] = Finding("refuted", reason, witness)
             for stronger, weaker in self._implications:
-                if weaker == name:
+                # A witness for Mᵀ is none for M.
+                if weaker == name and ("row" not in name or "sufficient" in stronger):
                     self._refute(stronger, witness, f"it would imply {name}")
 
 
