@@ -4,6 +4,7 @@ import importlib.util
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import sympy as sp
@@ -37,10 +38,14 @@ def _our_obstacle(n: int) -> float:
 
 def obstacle() -> None:
     ours, (M, vectors) = _our_obstacle(300), _obstacle_data(300)
+    with mock.patch("cplex_model.linalg.factor._has_cholmod", lambda: False):
+        print("  without the extra cholmod:")
+        plain = _our_obstacle(300)
     for method in ("vinewtonrsls", "vinewtonssls") if has_peer("python3-petsc4py") else ():
         seconds, x = run_peer("petsc_box.py", method, 300, M, **vectors)
         residual = box_residual(M, *vectors.values(), x)
         print(f"  {method} {seconds:.2f} s, residual {residual:.0e}: {seconds / ours:.1f} times ours")
+        print(f"    and {seconds / plain:.1f} times ours without cholmod")
 
 
 def obstacle_growth() -> None:
