@@ -1,7 +1,9 @@
 """Speed on the public files. Reading is left out of every time but CSDP's, where it is taken off."""
 
 import csv
+import multiprocessing
 import re
+import resource
 import shutil
 import subprocess
 import tempfile
@@ -18,6 +20,7 @@ from cplex_model.cones import PSD, Box
 
 SICONOS = ("NSGS", "NSN_AC", "PROX", "ADMM")
 FRICTION_LIMIT, CLARABEL_LIMIT = 5.0, 20.0  # seconds
+CLARABEL_MEMORY = 16 * 2**30
 
 
 def friction(data: Path, profile: Path | None) -> None:
@@ -67,12 +70,13 @@ def _draw_profile(times: Any, names: tuple[str, ...], path: Path) -> None:
 
 
 def _clarabel(problem: Any) -> tuple[float, float]:
-    """Clarabel's own time, without cvxpy's, and the objective at its answer."""
+    """Clarabel's own time, without cvxpy's, and the objective at its answer.
+
+    One of its iterations can take minutes and all the memory, so it runs in a process that can be stopped.
+    """
     import cvxpy as cp
 
     n, dual = len(problem.c), problem.program.is_multiplier
-    if max((part.width for part, _ in problem.cone.parts), default=0) > 12_000:
-        return CLARABEL_LIMIT, np.nan  # its dense block would not fit in memory
     x, constraints = cp.Variable(n), []
     rows = sparse.vstack([sparse.eye_array(n), problem.M[n:, :n]], format="csr")
     offsets, everything = np.concatenate([np.zeros(n), problem.q[n:]]), np.arange(problem.size)
@@ -94,24 +98,22 @@ def _clarabel(problem: Any) -> tuple[float, float]:
             stacked = cp.reshape(values(places.ravel()), places.shape, "C")
             constraints.append(cp.SOC(stacked[:, 0], stacked[:, 1:], axis=1))
     program = cp.Problem(cp.Minimize(problem.q[:n] @ x), constraints)
-    try:
-        program.solve("CLARABEL", time_limit=CLARABEL_LIMIT, max_threads=1)
-    except cp.SolverError:
-        return np.nan, np.nan
-    return min(program.solver_stats.solve_time, CLARABEL_LIMIT), np.nan if x.value is None else problem.objective(
-        x.value
-    )
+    options = {"time_limit": CLARABEL_LIMIT, "max_threads": 1}
+    data, chain, inverse = program.get_problem_data("CLARABEL", solver_opts=options)
+    answers, answer = multiprocessing.Pipe(duplex=False)
 
+    def solve() -> None:
+        resource.setrlimit(resource.RLIMIT_AS, (CLARABEL_MEMORY, CLARABEL_MEMORY))
+        solution = chain.invert(chain.solve_via_data(program, data, solver_opts=dict(options)), inverse)
+        found = solution.primal_vars.get(x.id)
+        answer.send((solution.attr["solve_time"], np.nan if found is None else problem.objective(np.ravel(found))))
 
-def _clarabel_apart(problem: Any) -> tuple[float, float]:
-    """One of its iterations can take minutes, so it runs in a process that can be stopped."""
-    from multiprocessing import TimeoutError, get_context
-
-    with get_context("fork").Pool(1) as pool:
-        try:
-            return pool.apply_async(_clarabel, (problem,)).get(CLARABEL_LIMIT + 5)
-        except TimeoutError:
-            return CLARABEL_LIMIT, np.nan
+    process = multiprocessing.get_context("fork").Process(target=solve)
+    process.start()
+    process.join(CLARABEL_LIMIT + 2)
+    seconds, value = answers.recv() if answers.poll() else (CLARABEL_LIMIT if process.is_alive() else np.nan, np.nan)
+    process.kill()
+    return min(seconds, CLARABEL_LIMIT), value
 
 
 def _csdp(path: Path) -> tuple[float, float]:
@@ -134,8 +136,6 @@ def _is_published(value: float | None, published: str) -> bool:
 
 
 def programs(folder: Path, with_clarabel: bool = True) -> None:
-    import cvxpy  # noqa: F401 - once, and not in each of Clarabel's processes
-
     warnings.simplefilter("ignore")
     with open(folder / "optima.csv") as file:
         optima = dict(list(csv.reader(file))[1:])
@@ -143,7 +143,7 @@ def programs(folder: Path, with_clarabel: bool = True) -> None:
     if folder.name == "sdplib" and not with_csdp:
         print("  skipped: the peer needs Debian's package coinor-csdp")
     ratios: dict[str, list[float]] = {"CSDP": [], "Clarabel": []}
-    print(f"  seconds; * marks a missed optimum, and Clarabel is stopped at {CLARABEL_LIMIT:g}")
+    print(f"  seconds; * marks a missed optimum, Clarabel is stopped at {CLARABEL_LIMIT:g}, and nan is a crash")
     for name, published in optima.items():
         (path,) = folder.glob(f"{name}.*")
         problem = cm.read(path)
@@ -154,7 +154,7 @@ def programs(folder: Path, with_clarabel: bool = True) -> None:
         runs = {"ours": (seconds, result.objective if result.success else None)}
         runs |= {"CSDP": _csdp(path)} if with_csdp else {}
         counts = not with_csdp or runs["CSDP"][0] > 0.1
-        runs |= {"Clarabel": _clarabel_apart(problem)} if counts and with_clarabel else {}
+        runs |= {"Clarabel": _clarabel(problem)} if counts and with_clarabel else {}
         cells = (f"{who} {t:.3f}{' *'[not _is_published(value, published)]}" for who, (t, value) in runs.items())
         print(f"  {name:<18}", *(f"{cell:<18}" for cell in cells), flush=True)
         for peer in ratios.keys() & runs.keys():
