@@ -172,7 +172,7 @@ def sweep() -> None:
     from distributed import Client, LocalCluster
 
     model = models.Cubic(60)
-    cases = [{"Q": (1 + 0.2 * np.sin(k)) * model._planted[1]} for k in range(400)]
+    cases = [{"Q": (1 + 0.2 * np.sin(k)) * model._planted[1]} for k in range(600)]
     for kind in ("processes", "Dask"):
         times = []
         for workers in (1, 2):

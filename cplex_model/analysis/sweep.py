@@ -95,7 +95,7 @@ def _spread(problem: ModelProblem, cases: list[Case], executor: Any, arguments: 
         raise AlgorithmError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}")
     is_dask = hasattr(executor, "nthreads")
     workers = sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 4)
-    size = min(max(math.ceil(len(cases) / (8 * max(workers, 1))), 1), LONGEST_CHUNK)
+    size = min(max(math.ceil(len(cases) / (4 * max(workers, 1))), 1), LONGEST_CHUNK)
     chunks = [cases[first : first + size] for first in range(0, len(cases), size)]
     payload: Any = _dumps(problem)
     if is_dask:  # a task, unlike scattered data, is run again if its worker is lost
