@@ -46,10 +46,12 @@ def test_a_name_shadows_nothing(name):
 
 
 def test_a_sum_of_thousands_of_distinct_terms():
-    weights = np.arange(1, 3_501)
-    value, slope = scalar(lambda m, x: sp.log(sp.Add(*(sp.exp(x / k) for k in range(1, 3_501)))), 1)
-    assert value == pytest.approx(np.log(np.exp(1 / weights).sum()))
-    assert slope == pytest.approx((np.exp(1 / weights) / weights).sum() / np.exp(1 / weights).sum())
+    m, k = cm.Model(), np.arange(1, 3_501)
+    x = m.variable("x", cm.Free(3_500))
+    m.minimize(sp.Add(*(x[n] * x[n - 1] for n in range(1, 3_500)), x[0]) ** 2)
+    total = k[1:] @ k[:-1] + 1
+    assert m.compile().objective(1.0 * k) == pytest.approx(float(total) ** 2)
+    assert_allclose(m.compile().F(k)[1:-1], 2.0 * total * (k[:-2] + k[2:]))
 
 
 def test_the_gradient_of_traces():
