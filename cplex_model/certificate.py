@@ -73,10 +73,9 @@ def _cleaned(problem: Problem, ray: Array) -> Iterator[Array]:
 
 def _purified(problem: Problem, ray: Array) -> Iterator[Array]:
     """Where M has a symmetric part, an interior method finds half the digits of a ray. Gauss-Newton adds the rest."""
-    cone, origin = problem.cone, problem.at(np.zeros(problem.size))
-    if problem.size > PURIFIED_UP_TO or not origin.F @ ray:
+    if problem.size > PURIFIED_UP_TO or not problem.constant @ ray:
         return
-    M, u = dense(origin.jacobian), ray / max_norm(ray)
+    cone, M, u = problem.cone, dense(problem.differentiate(np.zeros(problem.size))), ray / max_norm(ray)
     moving = ray != 0 if problem.program is not None else np.ones(len(u), dtype=bool)
     sizes = cone.blockwise(np.maximum, np.abs(M).sum(axis=0)) + 1e-300
     for _ in range(8):

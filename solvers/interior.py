@@ -136,7 +136,7 @@ class Path:
             step, own = system.solve(0 * e, origin.F * ~side), side[: len(e)]
             sizes = self.cone.blockwise(np.hypot, step.y)
             size = margin * (max(max_norm(sizes), max_norm(origin.F[~side])) or 1.0)
-            z[side] = np.concatenate([size * e, 0 * step.x[len(e) :]])[side]
+            z[: len(e)][own] = size * e[own]
             y[~own] = size * e[~own]
         return self._pair(z, y)
 

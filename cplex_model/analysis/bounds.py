@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..arrays import Array, max_norm
 from ..clock import check_time
-from ..cones import PSD, Box, Product, SecondOrder
+from ..cones import PSD, Product, SecondOrder
 from ..problem import Problem
 from .intervals import Interval, tight
 
@@ -73,10 +73,9 @@ class _Formula:
     def _by_groups(self, slope: Array, curved: list[Any]) -> float:
         """Terms in one unknown of a box are bounded together with its linear term, and the others each alone."""
         slope, groups = slope.copy(), defaultdict(list)
-        in_box = self.cone.each(lambda part: np.full(part.size, isinstance(part, Box))) > 0
         for term in curved:
             groups[frozenset(term.free_symbols)].append(term)
-        for k in np.flatnonzero(in_box):
+        for k in np.flatnonzero(self.cone.in_box):
             if (key := frozenset([self.symbols[k]])) in groups:
                 groups[key].append(sp.Float(slope[k]) * self.symbols[k])
                 slope[k] = 0.0

@@ -11,7 +11,7 @@ from ..linalg.factor import factorize
 from ..linalg.operators import Operator, dense, diagonal_matrix, magnitude
 from ..problem import Problem
 from . import minors
-from .monotone import DENSE_UP_TO, NOISE, least_curvature, moving_unknowns
+from .monotone import DENSE_UP_TO, NOISE, least_curvature
 from .properties import Analysis
 from .witnesses import algebra_of, violations
 
@@ -21,7 +21,7 @@ SINGULAR_MINORS = 500  # the most that are examined for R0
 
 def examine_linear(problem: Problem, analysis: Analysis) -> None:
     M, algebra = problem.differentiate(np.zeros(problem.size)), algebra_of(problem.cone)
-    moving, free = moving_unknowns(problem)
+    moving, free = ~problem.cone.bounds.fixed, problem.cone.is_free
     M = dense(M) if problem.size <= DENSE_UP_TO else M
 
     def try_direction(d: Array) -> None:

@@ -42,20 +42,13 @@ def sample_points(problem: Problem, count: int, spread: float = 1.0) -> Iterator
             yield point
 
 
-def moving_unknowns(problem: Problem) -> tuple[Array, Array]:
-    """Which unknowns are not fixed, and which of all are free."""
-    box = problem.cone.bounds
-    is_box = problem.cone.each(lambda part: np.full(part.size, isinstance(part, Box))) > 0
-    return ~box.fixed, is_box & ~box.has_lower & ~box.has_upper
-
-
 def least_curvature(problem: Problem, J: Matrix, on_equations: bool = False) -> tuple[float, Array] | None:
     """The least ⟨d, J d⟩ in balanced units, with its d. None if the problem is too large to tell.
 
     With `on_equations`, d keeps the rows of the free unknowns at their values. That is all that
     interior methods need, and it does not depend on the signs or the order of the equations.
     """
-    moving, free = moving_unknowns(problem)
+    moving, free = ~problem.cone.bounds.fixed, problem.cone.is_free
     small = problem.size <= DENSE_UP_TO
     J = dense(J) if small else J
     units = moving * balance(problem.cone, J, symmetric=True)[1]

@@ -13,7 +13,7 @@ from . import minors
 from .bounds import is_regular, ranges_of
 from .intervals import tight
 from .linear_tests import candidates
-from .monotone import least_curvature, moving_unknowns, sample_points
+from .monotone import least_curvature, sample_points
 from .properties import IMPLIES, Analysis
 from .witnesses import algebra_of, violations
 
@@ -21,7 +21,7 @@ PROOFS_UP_TO = 60  # unknowns
 
 
 def examine_nonlinear(problem: Problem, analysis: Analysis) -> None:
-    algebra, moving = algebra_of(problem.cone), moving_unknowns(problem)[0]
+    algebra, moving = algebra_of(problem.cone), ~problem.cone.bounds.fixed
     for point in sample_points(problem, 40 if problem.size <= 30 else 6 if problem.size <= 1_000 else 1, spread=1.5):
         try:
             directions = list(_directions(point))

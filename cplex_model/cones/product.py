@@ -97,6 +97,15 @@ class Product(Cone):
                 lower[at], upper[at] = part.lower, part.upper
         return Box(lower, upper)
 
+    @cached_property
+    def in_box(self) -> Array:
+        """Which positions belong to a box."""
+        return self.each(lambda part: np.full(part.size, isinstance(part, Box))) > 0
+
+    @cached_property
+    def is_free(self) -> Array:
+        return self.in_box & ~self.bounds.has_lower & ~self.bounds.has_upper
+
     def assemble(self, pieces: Iterable[Array]) -> Array:
         """The flat vector from one piece for each part."""
         listed = list(pieces)

@@ -99,6 +99,10 @@ def copy(source: Node, at: Any, rows: Any, weights: Any = 1.0) -> Term:
     return term(COPY, [(source, at)], rows, weights)
 
 
+def whole(source: Node, weight: float = 1.0) -> Term:
+    return copy(source, np.arange(source.size), np.arange(source.size), weight)
+
+
 def gather(source: Node, at: Array, weights: Any = 1.0) -> Node:
     return Family(len(at), [copy(source, at, np.arange(len(at)), weights)])
 
@@ -221,7 +225,7 @@ def gradient(seeds: Sequence[tuple[Node, Node, float]], leaf: Leaf) -> list[Term
     order = ordered(node for node, _, _ in seeds)
     varying, adjoints = dependents(order, leaf), defaultdict(list)
     for node, adjoint, weight in seeds:
-        adjoints[node].append(copy(adjoint, np.arange(node.size), np.arange(node.size), weight))
+        adjoints[node].append(whole(adjoint, weight))
     for node in reversed(order):
         if node is not leaf and node in varying and adjoints[node]:
             adjoint = Family(node.size, adjoints[node])

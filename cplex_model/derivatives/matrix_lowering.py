@@ -203,10 +203,12 @@ class Lowering:
     def _scaled_product(self, factors: Sequence[Any]) -> Grid:
         matrices = tuple(factor for factor in factors if is_matrix(factor))
         mirrored = tuple(_mirror(factor) for factor in reversed(matrices))
-        if mirrored in self._products:  # as in A X + X Aᵀ
+        if matrices in self._products:
+            grid = self._products[matrices]
+        elif mirrored in self._products:  # as in A X + X Aᵀ
             grid = self._products[mirrored].transposed()
         else:
-            grid = self._products.setdefault(matrices, _chained(list(map(self.grid, matrices))))
+            grid = self._products[matrices] = _chained(list(map(self.grid, matrices)))
         scalar, entries = sp.Mul(*(factor for factor in factors if not is_matrix(factor))), grid.entries
         if scalar == 1:
             return grid

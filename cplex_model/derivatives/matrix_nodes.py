@@ -13,7 +13,7 @@ from ..arrays import EPSILON, Array, Matrix, max_norm
 from ..cones import divided_difference
 from ..errors import ModelError
 from ..linalg.operators import Operator
-from .graph import PRODUCT, Family, Node, Step, Style, Term, copy, gather, objects, term
+from .graph import PRODUCT, Family, Node, Step, Style, Term, copy, gather, objects, term, whole
 
 Shape = tuple[int, int]
 Map = Callable[[Array], Array]
@@ -23,10 +23,6 @@ EXPLICIT_UP_TO = 10_000  # entries of a derivative that is written out even if a
 
 def transposed(node: Node, shape: Shape) -> Node:
     return node if 1 in shape else gather(node, np.arange(node.size).reshape(shape).T.ravel())
-
-
-def _whole(node: Node, weight: float = 1.0) -> Term:
-    return copy(node, np.arange(node.size), np.arange(node.size), weight)
 
 
 def _operator(source: Shape, image: Shape, apply: Map, adjoint: Map) -> Operator:
@@ -106,9 +102,9 @@ class MatMul(_MatrixNode):
         (a, b), ((rows, inner), (_, columns)) = self.inputs, self.shapes
         terms = []
         if source is a:
-            terms.append(_whole(MatMul(adjoint, transposed(b, self.shapes[1]), rows, columns, inner)))
+            terms.append(whole(MatMul(adjoint, transposed(b, self.shapes[1]), rows, columns, inner)))
         if source is b:
-            terms.append(_whole(MatMul(transposed(a, self.shapes[0]), adjoint, inner, rows, columns)))
+            terms.append(whole(MatMul(transposed(a, self.shapes[0]), adjoint, inner, rows, columns)))
         return terms
 
     def symbolic(self, inputs: Sequence[Array]) -> Array:
@@ -157,7 +153,7 @@ class Inverse(_OfSquare):
 
     def pull_back(self, adjoint: Node, source: Node) -> list[Term]:
         n, outer = self.order, transposed(self, self.shapes[0])
-        return [_whole(MatMul(MatMul(outer, adjoint, n, n, n), outer, n, n, n), -1.0)]
+        return [whole(MatMul(MatMul(outer, adjoint, n, n, n), outer, n, n, n), -1.0)]
 
     def symbolic(self, inputs: Sequence[Array]) -> Array:
         matrix = self._explicit(inputs)

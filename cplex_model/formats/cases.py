@@ -3,16 +3,13 @@
 import csv
 import io
 import os
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from cplex_model.errors import FormatError
 from cplex_model.formats.source import Source
-from cplex_model.formats.text import decode, is_number, quote, standard_spelling
-
-_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+from cplex_model.formats.text import MAY_BE_THOUSANDS, decode, is_number, quote, standard_spelling
 
 
 class Row(NamedTuple):
@@ -80,7 +77,7 @@ def _row(line: int, cells: list[str], header: list[str], separator: str) -> Row:
     if len(cells) > len(header):
         raise FormatError(f"{len(cells)} cells under a header of {len(header)}", line=line)
     for cell in cells:
-        if separator != ";" and _THOUSANDS.fullmatch(cell):
+        if separator != ";" and MAY_BE_THOUSANDS.fullmatch(cell):
             raise FormatError(f"the comma in {quote(cell)} may mark decimals or thousands; use points", line=line)
     cells = [standard_spelling(cell) if is_number(cell) else cell for cell in cells]
     return Row(line, dict(zip(header, cells + [""] * len(header))))

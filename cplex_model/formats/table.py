@@ -9,7 +9,7 @@ import numpy as np
 
 from cplex_model.errors import FormatError
 from cplex_model.formats.source import Source, check_size
-from cplex_model.formats.text import decode, fault_in_number, is_number, quote, standard_spelling
+from cplex_model.formats.text import MAY_BE_THOUSANDS, decode, fault_in_number, is_number, quote, standard_spelling
 from cplex_model.problem import Problem
 from cplex_model.problems.numeric import linear
 
@@ -19,7 +19,6 @@ _DECLARED_SEPARATOR = re.compile(r'\s*+"?sep=(.)', re.IGNORECASE)
 _CONTENT = re.compile(r'[^\s,;|"].*')
 _COMMENT = re.compile(r"\s*+(?:%|#(?![A-Z/0]++[!?]|N/A))")  # not a spreadsheet's #DIV/0!
 _RULE = re.compile(r"[-=:|+\s]*+")
-_MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _LABEL_HEADINGS = {"", "row", "index", "i", "id", "name", "label", "no", "no.", "nr", "nr."}
 
 
@@ -206,7 +205,7 @@ class _DecimalMarks:
         if not self.surely_decimal and "," in joined:
             with_comma = [cell for cell in cells if "," in cell]
             self.comma = self.comma or (line, with_comma[0])
-            self.surely_decimal = not all(map(_MAY_BE_THOUSANDS.fullmatch, with_comma))
+            self.surely_decimal = not all(map(MAY_BE_THOUSANDS.fullmatch, with_comma))
 
     def check(self, separator: str) -> None:
         if self.comma is None:

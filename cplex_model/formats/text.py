@@ -22,6 +22,7 @@ _PLAIN = {
 }
 _NUMBER = re.compile(r"[+-]?(?:[0-9]++(?:[.,][0-9]*+)?|[.,][0-9]++)(?:[eEdD][+-]?[0-9]++)?")
 _GROUPED = re.compile(r"[+-]?[0-9]{1,3}(?:[.,' ][0-9]{3})++(?:[.,][0-9]*+)?")
+MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _FENCE = re.compile(r"^```.*", re.MULTILINE)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array, Matrix, max_norm
 from ..cones import PSD, Box, Product
 from ..derivatives.evaluator import Evaluator
-from ..derivatives.graph import Family, Node, copy, gather
+from ..derivatives.graph import Family, Node, copy, gather, whole
 from ..derivatives.matrix_lowering import Lowering
 from ..derivatives.scalar_lowering import Collector
 from ..derivatives.sources import Sources, flat_data
@@ -56,12 +56,10 @@ class Assembly:
         self.symmetries: list[Symmetry] = []
         self._equations: list[tuple[str | None, Node, Quantity]] = []
         self._partners: list[tuple[Block, Block]] = []
-        self._blocks: dict[str, Block] = {}
 
         for variable in specification.of_kind("variable"):
             assert variable.cone is not None
             block = self.layout.append(variable.name, variable.cone, variable.shape, variable.axes)
-            self._blocks[variable.name] = block
             self.sources.variables[variable.name] = self.names.variables[variable.name] = block.quantity
         if not self.layout.size:
             raise ModelError("the model has no unknowns; declare them with variable() in build()")
@@ -126,6 +124,9 @@ class Assembly:
     def block_node(self, block: Block) -> Node:
         return gather(self.sources.unknowns, block.quantity.places.ravel(), 1 / np.ravel(block.quantity.factors))
 
+    def minus_slack(self, node: Node, slack: Block) -> Node:
+        return Family(node.size, [whole(node), whole(self.block_node(slack), -1.0)])
+
     def _name_rows(self, name: str | None, rows: Quantity) -> None:
         if name is not None:
             self.names.conditions[name] = replace(rows, name=name)
@@ -163,10 +164,7 @@ class Assembly:
         self.names.other_columns.append(slack.quantity)
         self.fill_block(slack, b, f"the second side of {condition.title}")
         self._name_rows(condition.name, slack.quantity)
-        every = np.arange(a.size)
-        node = Family(
-            a.size, [copy(a.node(self.lowering), every, every), copy(self.block_node(slack), every, every, -1)]
-        )
+        node = self.minus_slack(a.node(self.lowering), slack)
         self._equations.append((None, node, replace(slack.quantity, places=slack.quantity.places - slack.first)))
 
     def is_symmetric(self, operand: Operand, node: Node) -> bool:
@@ -221,8 +219,7 @@ class Assembly:
 
     def free_among(self, unpaired: Array, cone: Product) -> Array:
         """The unpaired unknowns that are free. Any other must be fixed."""
-        box, is_box = cone.bounds, cone.each(lambda part: np.full(part.size, isinstance(part, Box))) > 0
-        free = (is_box & ~box.has_lower & ~box.has_upper)[unpaired]
+        box, free = cone.bounds, cone.is_free[unpaired]
         lonely = unpaired[~free & ~box.fixed[unpaired] & ~box.empty[unpaired]]
         if len(lonely):
             raise ModelError(

@@ -30,7 +30,8 @@ class ModelProblem(Problem):
             if leaf in used:  # a parameter that is only a bound may be infinite
                 require_finite(values[name], f"the parameter {name}")
         super().__init__(assembly.layout.cone(self.known), names=assembly.names)
-        declared = assembly.layout.cone(self.known, as_declared=True)
+        has_released = any(block.released for block in assembly.layout.blocks)
+        declared = assembly.layout.cone(self.known, as_declared=True) if has_released else self.cone
         for check in assembly.symmetries:
             if (gap := assembly.asymmetry(check, self.known, declared)) is not None:
                 raise ModelError(f"{check.what} must be symmetric, but differs from its transpose by {gap:.2g}")

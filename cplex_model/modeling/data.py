@@ -43,11 +43,11 @@ def read_array(
     return dense(numbers).reshape(shape)
 
 
-def _items(value: Any, depth: int, what: str) -> list[tuple[tuple[Any, ...], Any]]:
+def _items(value: Any, depth: int) -> list[tuple[tuple[Any, ...], Any]]:
     """(labels, number) for nested dicts, dicts by tuples, series and tables. A table has the rows first."""
     if hasattr(value, "columns"):
         if value.shape[1] == 1 and depth in (1, value.index.nlevels):
-            return _items(value.iloc[:, 0], depth, what)
+            return _items(value.iloc[:, 0], depth)
         return [
             (
                 (*(row if value.index.nlevels > 1 else (row,)), *(column if value.columns.nlevels > 1 else (column,))),
@@ -59,7 +59,7 @@ def _items(value: Any, depth: int, what: str) -> list[tuple[tuple[Any, ...], Any
     found = []
     for key, inner in value.items():
         if depth > 1 and (isinstance(inner, Mapping) or _is_pandas(inner)):
-            found += [((key, *rest), number) for rest, number in _items(inner, depth - 1, what)]
+            found += [((key, *rest), number) for rest, number in _items(inner, depth - 1)]
         else:
             found.append((key if depth > 1 and isinstance(key, tuple) else (key,), inner))
     return found
@@ -69,7 +69,7 @@ def _by_label(value: Any, what: str, shape: tuple[int, ...], axes: Axes, old: Ma
     named = [axis or Axis(f"dimension {n}", range(shape[n])) for n, axis in enumerate(axes)]
     positions = [{label: k for k, label in enumerate(axis.labels)} for axis in named]
     result, given = np.zeros(shape) if old is None else dense(old).copy(), np.zeros(shape, dtype=bool)
-    for labels, number in _items(value, len(shape), what):
+    for labels, number in _items(value, len(shape)):
         if len(labels) > len(shape):
             raise ModelError(f"{what} has {len(shape)} indices, but the key {labels!r} has {len(labels)} labels")
         for label, axis, known in zip(labels, named, positions):

@@ -90,12 +90,11 @@ class Programs:
         else:
             raise ModelError(f"write a <= b, a >= b, sp.Eq(a, b) or cm.In(e, cone), not {constraint}")
 
-        every, rows = np.arange(node.size), node
-        slack = None
+        rows, slack = node, None
         if isinstance(constraint, In) and isinstance(cone, Box) and not isinstance(cone, Nonnegative):
             slack = assembly.layout.append(f"value of {name}", cone, shown.shape, shown.axes)
             assembly.names.other_columns.append(slack.quantity)
-            rows = Family(node.size, [copy(node, every, every), copy(assembly.block_node(slack), every, every, -1)])
+            rows = assembly.minus_slack(node, slack)
             cone = Free()
         is_symmetric = isinstance(cone, Free) and slack is None and assembly.is_symmetric(shown, node)
         cone = PSD(squeezed(shown.shape)[-1]) if is_symmetric else cone
