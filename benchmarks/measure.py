@@ -24,6 +24,14 @@ def timed(work: Callable[[], Any], repeat: int = 3, within: float = 4.0) -> tupl
     return min(times), value
 
 
+def in_turns(*works: Callable[[], Any], repeat: int = 5, within: float = 6.0) -> list[tuple[float, Any]]:
+    """Like `timed` for each work, but they take turns, so that a slow spell of the machine falls on all alike."""
+    rounds: list[list[tuple[float, Any]]] = []
+    while len(rounds) < repeat and sum(seconds for runs in rounds for seconds, _ in runs) < within:
+        rounds.append([timed(work, repeat=1) for work in works])
+    return [min(runs, key=lambda run: run[0]) for runs in zip(*rounds)]
+
+
 def geometric_mean(values: Iterable[float]) -> float:
     return float(np.exp(np.mean(np.log(list(values)))))
 

@@ -8,11 +8,12 @@ import shutil
 import subprocess
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import friction_residual, geometric_mean, has_peer, run_peer, timed
+from measure import friction_residual, geometric_mean, has_peer, in_turns, run_peer, timed
 from scipy import sparse
 
 import cplex_model as cm
@@ -116,17 +117,19 @@ def _clarabel(problem: Any) -> tuple[float, float]:
     return min(seconds, CLARABEL_LIMIT), value
 
 
-def _csdp(path: Path) -> tuple[float, float]:
-    """The time of a run less that of a run with no iterations, and the objective."""
-    with tempfile.TemporaryDirectory() as folder:
+def _beside_csdp(problem: Any, path: Path) -> tuple[tuple[float, Any], tuple[float, float]]:
+    """Our time and result; and CSDP's time, less that of a run that stops at once, and its objective."""
+    with tempfile.TemporaryDirectory() as usual, tempfile.TemporaryDirectory() as idle:
+        Path(idle, "param.csdp").write_text("maxiter=0\n")
 
-        def run() -> str:
+        def run(folder: str) -> str:
             return subprocess.run(["csdp", path.resolve()], capture_output=True, text=True, cwd=folder).stdout
 
-        seconds, output = timed(run)
-        Path(folder, "param.csdp").write_text("maxiter=0\n")
-        found = re.search(r"Dual objective value: (\S+)", output)
-        return seconds - timed(run)[0], float(found[1]) if found else np.nan
+        ours, (seconds, output), (reading, _) = in_turns(
+            problem.solve, partial(run, usual), partial(run, idle), within=15
+        )
+    found = re.search(r"Dual objective value: (\S+)", output)
+    return ours, (seconds - reading, float(found[1]) if found else np.nan)
 
 
 def _is_published(value: float | None, published: str) -> bool:
@@ -147,12 +150,12 @@ def programs(folder: Path, with_clarabel: bool = True) -> None:
     for name, published in optima.items():
         (path,) = folder.glob(f"{name}.*")
         problem = cm.read(path)
-        seconds, result = timed(problem.solve)
+        (seconds, result), csdp = _beside_csdp(problem, path) if with_csdp else (timed(problem.solve, 5), None)
         if result.certificate is not None:
             print(f"  {name:<18}{result.certificate.kind} {result.status}; published: {published}")
             continue
         runs = {"ours": (seconds, result.objective if result.success else None)}
-        runs |= {"CSDP": _csdp(path)} if with_csdp else {}
+        runs |= {"CSDP": csdp} if csdp else {}
         counts = not with_csdp or runs["CSDP"][0] > 0.1
         runs |= {"Clarabel": _clarabel(problem)} if counts and with_clarabel else {}
         cells = (f"{who} {t:.3f}{' *'[not _is_published(value, published)]}" for who, (t, value) in runs.items())

@@ -21,7 +21,7 @@ from . import crash
 from .contact import contact_steps
 from .farkas import farkas_rays
 from .homogeneous import Homogeneous
-from .interior_point import InteriorPoint
+from .interior_point import InteriorPoint, QuickInteriorPoint
 from .lemke import Lemke
 from .newton_steps import DampedNewton, full_steps, jacobian_size
 from .potential_reduction import PotentialReduction
@@ -78,7 +78,7 @@ class _Attempts:
         small = self.problem.size <= SMALL
         if self.is_warm and small:
             yield from self.run(NEWTON, full_steps(self.start))
-        for algorithm in (InteriorPoint(), Homogeneous()):
+        for algorithm in (QuickInteriorPoint(), Homogeneous()):
             lowest, idle = math.inf, 0
             for step in self.named(algorithm):
                 step.polishing, residual = small, step.x.residual  # type: ignore[union-attr]

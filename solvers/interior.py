@@ -11,8 +11,9 @@ from scipy import sparse
 from cplex_model.algorithm import Algorithm, Iterates
 from cplex_model.analysis.monotone import least_curvature, refutation
 from cplex_model.arrays import Array, max_norm
-from cplex_model.cones import PSD
+from cplex_model.cones import PSD, Product
 from cplex_model.cones.base import PairFunction
+from cplex_model.cones.hkm import suits_hkm
 from cplex_model.cones.scaling import Scaling
 from cplex_model.linalg.augmented import AugmentedStructure
 from cplex_model.linalg.interior import Direction, InteriorSystem, System
@@ -116,21 +117,26 @@ class Path:
             return SchurStructure(J, self.cone, side)
         return AugmentedStructure(J, self.cone, dual)
 
-    def start(self, margin: float = 10.0) -> Pair:
+    @property
+    def allows_hkm(self) -> bool:
+        """Whether this is a program with large semidefinite blocks, all of which its Schur complement eliminates."""
+        large = [at for part, at in self.cone.parts if suits_hkm(part)]
+        structure = self._program if large else None
+        return isinstance(structure, SchurStructure) and all(structure.eliminated[at].all() for at in large)
+
+    def start(self, margin: float = 10.0, scale: Callable[[Product, Array, Array], Scaling] = Scaling.of) -> Pair:
         """On the central path, and so far inside that x and y outweigh those of a solution."""
-        return self._linear_start(margin) if self.form.is_affine else self._nonlinear_start(margin)
+        z, y = self._linear_start(margin) if self.form.is_affine else self._nonlinear_start(margin)
+        return Pair(self.form.at(z), y, scale(self.cone, z[: self.cone.size], y))
 
-    def _pair(self, z: Array, y: Array) -> Pair:
-        return Pair(self.form.at(z), y, Scaling.of(self.cone, z[: self.cone.size], y))
-
-    def _linear_start(self, margin: float) -> Pair:
+    def _linear_start(self, margin: float) -> tuple[Array, Array]:
         """Sizes come from the point with F(z) = y and x + y = 0; for a program, from each side's data alone."""
         e, origin = self.cone.identity(), self.form.at(np.zeros(self.form.size))
-        system = self.system(origin, Scaling.of(self.cone, e, e))
+        system = self.system(origin, Scaling.identity(self.cone))
         if self.form.program is None or not self.form.program.is_linear:
             step = system.solve(0 * e, origin.F)
             size = margin * (max(max_norm(step.y), max_norm(origin.F), max_norm(step.x) / 10) or 1.0)
-            return self._pair(np.concatenate([size * e, step.x[len(e) :]]), size * e)
+            return np.concatenate([size * e, step.x[len(e) :]]), size * e
         z, y, dual = np.zeros(self.form.size), np.zeros(len(e)), self.form.program.is_multiplier
         for side in (dual, ~dual):
             step, own = system.solve(0 * e, origin.F * ~side), side[: len(e)]
@@ -138,9 +144,9 @@ class Path:
             size = margin * (max(max_norm(sizes), max_norm(origin.F[~side])) or 1.0)
             z[: len(e)][own] = size * e[own]
             y[~own] = size * e[~own]
-        return self._pair(z, y)
+        return z, y
 
-    def _nonlinear_start(self, margin: float) -> Pair:
+    def _nonlinear_start(self, margin: float) -> tuple[Array, Array]:
         e, paired = self.cone.identity(), self.cone.size
         base, size = self.cone.project(self.first[:paired]), max(max_norm(self.first), 1e-3)
         for distance in (size, size / 10, size / 1e3, size / 1e6):
@@ -154,7 +160,7 @@ class Path:
         x = point.x[:paired]
         largest = max(max_norm(point.F), max_norm(self.cone.eigenvalues(point.F[:paired])), distance)
         mu = margin * largest * max_norm(self.cone.eigenvalues(x))
-        return self._pair(point.x, mu * self.cone.lowner(np.reciprocal, x))
+        return point.x, mu * self.cone.lowner(np.reciprocal, x)
 
 
 def rounding_noise(point: Point) -> Array:

@@ -1,13 +1,15 @@
 """Mehrotra's predictor and corrector with Nesterov-Todd scaling (Yoshise §3)."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from cplex_model.algorithm import Iterate, Iterates, option
 from cplex_model.arrays import Array, max_norm
+from cplex_model.cones.hkm import HKMScaling
 from cplex_model.cones.scaling import Scaling
-from cplex_model.linalg.interior import Direction
+from cplex_model.linalg.interior import Direction, System
 
 from .interior import InteriorMethod, Pair, Path, rounding_noise
 
@@ -26,18 +28,18 @@ class _Sides:
         self.of_cone = np.concatenate([np.empty(0, dtype=bool), *firsts])
 
     def longest(self, scaling: Scaling, direction: Direction) -> Array:
-        of_x, of_y = scaling.lowest(direction.scaled_x), scaling.lowest(direction.scaled_y)
+        of_x, of_y = scaling.lowest(direction.scaled_x), scaling.lowest(direction.scaled_y, dual=True)
         lowest = np.where([self.of_cone, ~self.of_cone], of_y, of_x).min(axis=1, initial=-1e-10)
         return -1 / (lowest if self.apart else np.full(2, lowest.min()))
 
-    def scaling_anew(self, z: Array, y: Array) -> Scaling | None:
-        """With large matrices that is quicker than an update, and a program's tolerance allows it."""
-        if not self.has_large_matrices:
-            return None
-        try:
-            return Scaling.of(self.cone, z[: len(y)], y, rough=True)
-        except np.linalg.LinAlgError:
-            return None
+    def scaling_after(self, pair: Pair, direction: Direction, steps: Array, z: Array, y: Array) -> Scaling | None:
+        """With large matrices a new scaling is quicker than an update, and a program's tolerance allows it."""
+        with contextlib.suppress(np.linalg.LinAlgError):
+            if not pair.scaling.is_symmetric:
+                return HKMScaling(self.cone, z[: len(y)], y)
+            if self.has_large_matrices:
+                return Scaling.of(self.cone, z[: len(y)], y, rough=True)
+        return pair.scaling_after(direction, *self.spread(steps)) if pair.scaling.is_symmetric else None
 
     def spread(self, steps: Array) -> tuple[Array | float, Array | float]:
         """For the entries of x, and for those of y."""
@@ -54,41 +56,62 @@ class InteriorPoint(InteriorMethod):
 
     fraction: float = option(0.99, above=0, below=1)  # of the way to the boundary, for a long step
 
+    tries_hkm = False
+
     def follow(self, path: Path) -> Iterates:
-        sides, e = _Sides(path), path.cone.identity()
-        pair = path.start(margin=100.0 if sides.apart else 10.0)  # a program without an interior needs the room
+        sides = _Sides(path)
+        margin = 100.0 if sides.apart else 10.0  # a program without an interior needs the room
+        pair = path.start(margin, HKMScaling if self.tries_hkm and path.allows_hkm else Scaling.of)
         first_size, crawling = max_norm(pair.point.x) or 1.0, 0
         leash = 10 * max(max_norm(pair.residual) / (pair.scaling.mu or 1.0), 1 / first_size)
         while crawling < 5:
-            scaling, system = pair.scaling, path.system(pair.point, pair.scaling)
-            affine = system.solve(-scaling.point, pair.residual, rough=True)
-            reach = np.minimum(sides.longest(scaling, affine), 1.0)
-            of_x, of_y = sides.spread(reach)
-            gap = (scaling.point + of_x * affine.scaled_x) @ (scaling.point + of_y * affine.scaled_y)
-            sigma = np.clip(gap / (scaling.gap or 1.0), 1e-6, 1.0) ** max(1.0, 3 * reach.min() ** 2)
-            # A residual that outruns μ drives the iterates off to infinity where a program has no interior.
-            share = 1 - min(float(sigma), 0.9)
-            if not path.form.is_affine:  # and a μ that outruns the residual pins them to the wrong face
-                lagging = max_norm(pair.residual) - 10 * max_norm(rounding_noise(pair.point))
-                sigma = np.clip(lagging / (leash * scaling.mu or 1.0), sigma, 1.0)
-            correction = path.cone.product(affine.scaled_x, affine.scaled_y)
-            target = scaling.each("divide", sigma * scaling.mu * e - correction) - scaling.point
-            moved, step = self._step(pair, sides, system.solve(target / share, pair.residual).times(share), leash)
-            if step < 0.1:  # the corrector can mislead far from the path, and a plain step then does better
-                target = max(sigma, 0.5) * scaling.mu * scaling.inverse - scaling.point
-                plain = self._step(pair, sides, system.solve(target, pair.residual), leash)
-                moved, step = plain if plain[1] > step else (moved, step)
+            moved, step = self._advance(path, pair, sides, leash)
             if moved is None:
                 return "no step stays inside the cone"
-            pair, crawling = (
-                moved if sides.has_large_matrices else path.refresh(moved),
-                crawling + 1 if step < 1e-3 else 0,
-            )
+            pair = moved if sides.has_large_matrices or not moved.scaling.is_symmetric else path.refresh(moved)
+            crawling = crawling + 1 if step < 1e-3 else 0
             ray = pair.point.x if path.form.is_affine and max_norm(pair.point.x) > 1e6 * first_size else None
             yield Iterate(pair.point, ray=ray, mu=pair.scaling.mu, infeasibility=max_norm(pair.residual), step=step)
             if sides.apart and pair.scaling.gap < 1e-14 * (1 + np.abs(path.form.constant) @ np.abs(pair.point.x)):
                 return "the gap has closed, but rounding errors keep the equations from holding"
         return "the steps have become too short; if the problem may have no solution, homogeneous can prove it"
+
+    def _advance(self, path: Path, pair: Pair, sides: _Sides, leash: float) -> tuple[Pair | None, float]:
+        """Once the HKM direction falters, Nesterov-Todd scaling takes over for good."""
+        if not pair.scaling.is_symmetric:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                direction, _ = self._corrected(path, pair, sides, path.system(pair.point, pair.scaling), leash)
+                moved, step = self._step(pair, sides, direction, leash)
+                if step >= 0.05:
+                    return moved, step
+            pair = Pair(pair.point, pair.y, Scaling.of(path.cone, pair.point.x[: len(pair.y)], pair.y))
+        scaling, system = pair.scaling, path.system(pair.point, pair.scaling)
+        direction, sigma = self._corrected(path, pair, sides, system, leash)
+        moved, step = self._step(pair, sides, direction, leash)
+        if step >= 0.1:
+            return moved, step
+        # The corrector can mislead far from the path, and a plain step then does better.
+        target = max(sigma, 0.5) * scaling.mu * scaling.inverse - scaling.point
+        plain = self._step(pair, sides, system.solve(target, pair.residual), leash)
+        return plain if plain[1] > step else (moved, step)
+
+    def _corrected(
+        self, path: Path, pair: Pair, sides: _Sides, system: System, leash: float
+    ) -> tuple[Direction, float]:
+        """Mehrotra's direction, and the factor σ by which it would cut μ."""
+        scaling = pair.scaling
+        affine = system.solve(-scaling.point, pair.residual, rough=True)
+        reach = np.minimum(sides.longest(scaling, affine), 1.0)
+        of_x, of_y = sides.spread(reach)
+        gap = float((scaling.point + of_x * affine.scaled_x) @ (scaling.dual_point + of_y * affine.scaled_y))
+        sigma = min(max(gap / (scaling.gap or 1.0), 1e-6), 1.0) ** max(1.0, 3 * float(reach.min()) ** 2)
+        # A residual that outruns μ drives the iterates off to infinity where a program has no interior.
+        share = 1 - min(sigma, 0.9)
+        if not path.form.is_affine:  # and a μ that outruns the residual pins them to the wrong face
+            lagging = max_norm(pair.residual) - 10 * max_norm(rounding_noise(pair.point))
+            sigma = min(max(lagging / (leash * scaling.mu or 1.0), sigma), 1.0)
+        target = scaling.aim(sigma * scaling.mu, affine.scaled_x, affine.scaled_y)
+        return system.solve(target / share, pair.residual).times(share), sigma
 
     def _step(self, pair: Pair, sides: _Sides, direction: Direction, leash: float) -> tuple[Pair | None, float]:
         """Where F is not linear, the residual must also fall, or stay below `leash` times μ."""
@@ -96,13 +119,20 @@ class InteriorPoint(InteriorMethod):
         steps = np.minimum(self.fraction * (10 + min(longest.min(), 1.0)) / 11 * longest, 1.0)
         noise = 0.0 if form.is_affine else 10 * max_norm(rounding_noise(pair.point))
         for _ in range(40):
-            of_x, of_y = sides.spread(steps)
+            of_y = sides.spread(steps)[1]
             z, y = pair.point.x + np.where(sides.is_dual, steps[1], steps[0]) * direction.x, pair.y + of_y * direction.y
-            scaling = sides.scaling_anew(z, y) or pair.scaling_after(direction, of_x, of_y)
+            scaling = sides.scaling_after(pair, direction, steps, z, y)
             if scaling is not None:
                 moved = Pair(form.at(z), y, scaling)
-                allowed = max((1 - 0.1 * steps[0]) * max_norm(pair.residual), leash * scaling.mu, noise)
-                if form.is_affine or max_norm(moved.residual) <= allowed:
+                if form.is_affine or max_norm(moved.residual) <= max(
+                    (1 - 0.1 * steps[0]) * max_norm(pair.residual), leash * scaling.mu, noise
+                ):
                     return moved, float(steps.min())
             steps = 0.7 * steps
         return None, 0.0
+
+
+class QuickInteriorPoint(InteriorPoint):
+    """What `auto` runs on a program: large semidefinite blocks take the HKM direction for as long as it serves."""
+
+    tries_hkm = True

@@ -47,6 +47,10 @@ class PartScaling:
         """Wᵀ v, which scales a vector of the space of y."""
         return self.expand(v)
 
+    def pull_for(self, v: Array, wanted: Array) -> Array:
+        """Like `pull`, but it need only be right as far as the entries `wanted` of its expansion show."""
+        return self.pull(v)
+
     def shrink(self, v: Array) -> Array:
         """W⁻¹ v."""
         raise NotImplementedError
@@ -62,12 +66,23 @@ class PartScaling:
         """W Wᵀ or its inverse, with shape (count, width, width)."""
         raise NotImplementedError
 
+    def sides(self) -> tuple[Array, Array]:
+        """For semidefinite cones, the matrices L and R of the map W Wᵀ V = sym(L V R)."""
+        raise NotImplementedError
+
+    def aim(self, mu: float, dx: Array, dy: Array) -> Array:
+        """The target of a step to the central point μ, corrected by the product of a predicted, scaled step."""
+        return self.divide(mu * self.cone.identity() - self.cone.product(dx, dy)) - self.point
+
     def divide(self, v: Array) -> Array:
         """The u with λ ∘ u = v."""
         return self.spectrum.multiply(self.spectrum.weights(lambda a, b: 2 / (a + b)), v)
 
-    def lowest(self, v: Array) -> Array:
-        """For each cone the least eigenvalue of v relative to λ: λ + t v leaves it at t = -1 / that."""
+    def lowest(self, v: Array, dual: bool = False) -> Array:
+        """For each cone the least eigenvalue of v relative to λ: λ + t v leaves it at t = -1 / that.
+
+        `dual` says that v is a change of y, and not of x.
+        """
         raise NotImplementedError
 
 
@@ -92,7 +107,7 @@ class OrthantScaling(PartScaling):
     def divide(self, v: Array) -> Array:
         return v / self.point
 
-    def lowest(self, v: Array) -> Array:
+    def lowest(self, v: Array, dual: bool = False) -> Array:
         return v / self.point
 
 
@@ -168,12 +183,12 @@ class SecondOrderScaling(PartScaling):
         result[:, 0] = head
         return result.ravel()
 
-    def lowest(self, v: Array) -> Array:
+    def lowest(self, v: Array, dual: bool = False) -> Array:
         rows = _boost(self.unit, self.cone.split(v), -1)
         return (rows[:, 0] - np.sqrt(row_dot(rows[:, 1:], rows[:, 1:]))) / self.size
 
 
-def _identity_scaling(cone: Cone) -> PartScaling:
+def identity_scaling(cone: Cone) -> PartScaling:
     from .semidefinite_scaling import SemidefiniteScaling
 
     ones = np.ones(cone.count)
@@ -188,14 +203,20 @@ def _identity_scaling(cone: Cone) -> PartScaling:
 class Scaling:
     """The scalings of all parts of a symmetric cone. Making one outside the interior raises LinAlgError."""
 
+    is_symmetric = True  # whether x and y have the same scaled image
+
     def __init__(self, cone: Product, parts: Iterable[PartScaling]) -> None:
         self.cone, self.parts = cone, list(parts)
-        self.point = cone.assemble(part.point for part in self.parts)
+        self.point = self.dual_point = cone.assemble(part.point for part in self.parts)
         self.gap = float(self.point @ self.point)
 
     @classmethod
+    def identity(cls, cone: Product) -> "Scaling":
+        return cls(cone, (identity_scaling(part) for part, _ in cone.parts))
+
+    @classmethod
     def of(cls, cone: Product, x: Array, y: Array, rough: bool = False) -> "Scaling":
-        origins = [_identity_scaling(part) for part, _ in cone.parts]
+        origins = [identity_scaling(part) for part, _ in cone.parts]
         for origin in origins:
             origin.is_rough = rough
         return cls(cone, (origin.moved(x[at], y[at]) for origin, (_, at) in zip(origins, cone.parts)))
@@ -207,6 +228,14 @@ class Scaling:
     def each(self, method: str, v: Array, *arguments: bool) -> Array:
         pairs = zip(self.parts, self.cone.parts)
         return self.cone.assemble(getattr(part, method)(v[..., at], *arguments) for part, (_, at) in pairs)
+
+    def aim(self, mu: float, dx: Array, dy: Array) -> Array:
+        pairs = zip(self.parts, self.cone.parts)
+        return self.cone.assemble(part.aim(mu, dx[at], dy[at]) for part, (_, at) in pairs)
+
+    def scaled_dual(self, target: Array, scaled_x: Array, dy: Array) -> Array:
+        """The scaled image of Δy, in a direction that meets the target."""
+        return target - scaled_x
 
     @property
     def mu(self) -> float:
@@ -227,7 +256,7 @@ class Scaling:
         pairs = zip(self.parts, self.cone.parts)
         return self.cone.assemble(part.spectrum.operator(weight)(v[at]) for part, (_, at) in pairs)
 
-    def lowest(self, v: Array) -> Array:
+    def lowest(self, v: Array, dual: bool = False) -> Array:
         """`lowest` of all cones, in the order of the parts."""
         pairs = zip(self.parts, self.cone.parts)
-        return np.concatenate([np.empty(0), *(part.lowest(v[at]) for part, (_, at) in pairs)])
+        return np.concatenate([np.empty(0), *(part.lowest(v[at], dual) for part, (_, at) in pairs)])

@@ -9,8 +9,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
 
-from ..arrays import Array
+from ..arrays import Array, Matrix
 from ..errors import ModelError
 from .base import Cone, Spectrum, checked_shape
 
@@ -70,6 +72,20 @@ class PSD(Cone):
         entries = (self.split(x) / self.triangle.weight).take(self.triangle.position, axis=-1)
         return entries.reshape(*entries.shape[:-1], self.order, self.order)
 
+    def is_sparse(self, entries: int) -> bool:
+        """Whether this is one matrix, and so large that it pays to handle that many entries singly."""
+        return self.count == 1 and self.order >= 100 and entries < self.width / 12
+
+    def cheapest_matrix(self, row: Array) -> Matrix:
+        """The matrix of one cone, in the form that is quickest to multiply by."""
+        triangle, filled = self.triangle, row != 0
+        if not self.is_sparse(int(np.count_nonzero(filled))):
+            return (row / triangle.weight).take(triangle.position).reshape(self.order, self.order)
+        at = np.flatnonzero(filled)
+        i, j = np.divmod(triangle.upper[at], self.order)
+        halves = row[at] * triangle.weight[at] / 2
+        return sparse.csr_array((np.tile(halves, 2), (np.append(i, j), np.append(j, i))), (self.order,) * 2)
+
     def flatten(self, matrices: Array) -> Array:
         """The inverse of `matrices`. It reads the upper triangle only."""
         entries = matrices.reshape(*matrices.shape[:-2], self.order**2).take(self.triangle.upper, axis=-1)
@@ -78,7 +94,9 @@ class PSD(Cone):
 
     def pack(self, array: Array) -> Array:
         matrices = array.reshape(self.count, self.order, self.order)
-        return self.flatten((matrices + matrices.mT) / 2)
+        doubled = self.flatten(matrices + matrices.mT)
+        doubled /= 2
+        return doubled
 
     def unpack(self, x: Array) -> Array:
         return self.matrices(x).reshape(self.shape)
@@ -108,6 +126,9 @@ class PSD(Cone):
         return Eigenbasis(self, values, vectors.mT)
 
     def is_interior(self, x: Array) -> bool:
+        if self.order >= 50:  # numpy's Cholesky is batched, but takes three times as long
+            factors = (lapack.dpotrf(m.T, lower=True, clean=False, overwrite_a=True) for m in self.matrices(x))
+            return all(not info and np.isfinite(factor.diagonal()).all() for factor, info in factors)
         try:
             return bool(np.isfinite(np.linalg.cholesky(self.matrices(x))).all())
         except np.linalg.LinAlgError:

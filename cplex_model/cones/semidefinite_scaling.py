@@ -3,12 +3,12 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import blas, eigh_tridiagonal, lapack
+from scipy.linalg import blas, lapack
 
 from ..arrays import Array
 from ..clock import check_time
 from .base import Cone, Spectrum
+from .lanczos import least_eigenvalue
 from .scaling import PartScaling, require_positive
 from .semidefinite import PSD, Eigenbasis
 
@@ -26,30 +26,6 @@ class _Diagonal(Spectrum):
 
     def multiply(self, weights: Array, v: Array) -> Array:
         return weights.reshape(self.cone.count, -1).take(self.cone.triangle.upper, axis=1).ravel() * v
-
-
-def _least_eigenvalue(matrix: Array) -> float:
-    """By Lanczos, to about a percent. It may err upwards, so the step that it gives has to be checked."""
-    basis = np.empty((41, len(matrix)))
-    basis[0] = np.cos(np.arange(len(matrix)) ** 2.0)
-    basis[0] /= np.linalg.norm(basis[0])
-    diagonal, beside = np.zeros(40), np.zeros(40)
-    for k in range(1, 41):
-        image = matrix @ basis[k - 1]
-        overlaps = basis[:k] @ image
-        image -= overlaps @ basis[:k]
-        image -= (basis[:k] @ image) @ basis[:k]  # near a multiple of I, once is not enough
-        diagonal[k - 1], beside[k - 1] = overlaps[-1], np.sqrt(image @ image)
-        exhausted = not beside[k - 1] > 1e-7 * (1 + abs(diagonal[0]))
-        if exhausted or (k >= 12 and k % 4 == 0):
-            if not np.isfinite(beside).all():
-                raise np.linalg.LinAlgError("the direction is not finite")
-            values, vectors = eigh_tridiagonal(diagonal[:k], beside[: k - 1], check_finite=False)
-            error = abs(beside[k - 1] * vectors[-1, 0])
-            if exhausted or error < 0.01 * max(-values[0], 0.5):
-                break
-        basis[k] = image / beside[k - 1]
-    return float(values[0] - error / 2)
 
 
 def _factor_and_congruence(X: Array, Y: Array) -> tuple[Array, Array]:
@@ -84,16 +60,19 @@ class SemidefiniteScaling(PartScaling):
     cone: PSD
 
     def __init__(self, cone: Cone, values: Array, G: Array | None) -> None:
-        """A G of None is the identity, which only serves to be moved from."""
+        """A G of None is the identity."""
         assert isinstance(cone, PSD)
         self.cone, self.values, self._G = cone, values, G
         self.spectrum = _Diagonal(cone, values)
         self.point = self.spectrum.compose(values)
 
-    @property
+    @cached_property
     def G(self) -> Array:
-        assert self._G is not None
-        return self._G
+        return np.tile(np.eye(self.cone.order), (self.cone.count, 1, 1)) if self._G is None else self._G
+
+    def sides(self) -> tuple[Array, Array]:
+        W = self.G if self._G is None else self.G @ self.G.mT
+        return W, W
 
     def moved(self, x: Array, y: Array) -> PartScaling:
         check_time()
@@ -104,18 +83,15 @@ class SemidefiniteScaling(PartScaling):
         return SemidefiniteScaling(self.cone, values, _times(L, vectors) if self._G is None else self._G @ L @ vectors)
 
     def _congruence(self, outer: Array, v: Array) -> Array:
-        if not v.any():
-            return np.zeros(v.shape)
+        if self._G is None or not v.any():
+            return v.copy()
         return self.cone.flatten(outer @ self.cone.matrices(v) @ outer.mT)
 
     def expand(self, v: Array) -> Array:
         return self._congruence(self.G, v)
 
-    def _is_sparse(self, entries: int) -> bool:
-        return self.cone.count == 1 and self.cone.order >= 60 and entries < self.cone.width / 12
-
     def expand_at(self, v: Array, wanted: Array) -> Array:
-        if not self._is_sparse(4 * len(wanted)):
+        if self._G is None or not self.cone.is_sparse(4 * len(wanted)):
             return self.expand(v)
         G, triangle, result = self.G[0], self.cone.triangle, np.zeros(v.shape)
         i, j = np.divmod(triangle.upper[wanted], self.cone.order)
@@ -124,12 +100,9 @@ class SemidefiniteScaling(PartScaling):
         return result
 
     def pull(self, v: Array) -> Array:
-        if v.ndim == 1 and self._is_sparse(int(np.count_nonzero(v))):
-            G, triangle, at = self.G[0], self.cone.triangle, np.flatnonzero(v)
-            i, j = np.divmod(triangle.upper[at], self.cone.order)
-            halves = v[at] * triangle.weight[at] / 2
-            V = sparse.csr_array((np.tile(halves, 2), (np.append(i, j), np.append(j, i))), G.shape)
-            return self.cone.flatten((G.T @ (V @ G))[None])
+        if self._G is not None and v.ndim == 1 and self.cone.is_sparse(1) and v.any():
+            G = self.G[0]
+            return self.cone.flatten((G.T @ (self.cone.cheapest_matrix(v) @ G))[None])
         return self._congruence(self.G.mT, v)
 
     @cached_property
@@ -168,10 +141,10 @@ class SemidefiniteScaling(PartScaling):
     def divide(self, v: Array) -> Array:
         return self._reciprocal_means * v
 
-    def lowest(self, v: Array) -> Array:
+    def lowest(self, v: Array, dual: bool = False) -> Array:
         root, matrices = self.values**-0.5, self.cone.matrices(v)
         matrices *= root[:, :, None]
         matrices *= root[:, None, :]
         if self.cone.order >= 90:
-            return np.array([_least_eigenvalue(matrix) for matrix in matrices])
+            return np.array([least_eigenvalue(matrix.dot, len(matrix)) for matrix in matrices])
         return np.linalg.eigvalsh(matrices)[:, 0]

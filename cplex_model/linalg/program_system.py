@@ -4,71 +4,21 @@ The cones of one side are eliminated. With A their rows of J and Θ = W Wᵀ, wh
 unknowns of the other side, bordered by the equations of the eliminated side.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack, qr, solve_triangular
+from scipy.linalg import blas, lapack, qr, solve_triangular
 
-from ..arrays import Array, Matrix, as_positions, max_norm
+from ..arrays import Array, Matrix, max_norm
 from ..clock import check_time
-from ..cones import PSD, Cone, Product
-from ..cones.scaling import PartScaling, Scaling, SecondOrderScaling
-from ..cones.semidefinite_scaling import SemidefiniteScaling
-from .cone_map import WIDE, block_matrix
+from ..cones import Product
+from ..cones.hkm import suits_hkm
+from ..cones.scaling import Scaling
 from .factor import Solve, factorize
 from .interior import Direction
 from .operators import require_dense
-from .schur import BlockSchur
+from .schur_parts import Sum, contribution
 
 ORTHOGONAL_UP_TO = 2_000_000  # entries of Wᵀ A
-
-Contribution = Callable[[PartScaling, Array], None]
-
-
-def _contribution(cone: Cone, A: Matrix) -> Contribution:
-    """What adds Aᵀ Θ A for one batch of cones. A has no entries in the rows of the cones that are kept."""
-    kept, places = A.shape[1], cone.split(np.arange(cone.size))
-    if kept * cone.size <= 20_000 or (A.nnz > 0.1 * kept * cone.size and not isinstance(cone, PSD)):
-        columns = A.T.toarray(order="C")
-
-        def scaled_columns(part: PartScaling, S: Array) -> None:
-            scaled = part.pull(columns)
-            S += scaled @ scaled.T
-
-        return scaled_columns
-    if isinstance(cone, PSD) and cone.order > 6:
-        blocks = [BlockSchur(sparse.csr_array(A[rows[0] : rows[-1] + 1].T), cone) for rows in places]
-        touched = (as_positions(block.rows) for block in blocks)
-        targets: list[Any] = [
-            (at, at) if isinstance(at, slice) else (at[:, None] * kept + at).ravel() for at in touched
-        ]
-
-        def by_sparsity(part: PartScaling, S: Array) -> None:
-            assert isinstance(part, SemidefiniteScaling)
-            for block, W, at in zip(blocks, part.G @ part.G.mT, targets):
-                if isinstance(at, tuple):
-                    S[at] += block(W)
-                elif len(at):
-                    S.ravel()[at] += block(W).ravel()
-
-        return by_sparsity
-    transposed, owners = sparse.csr_array(A.T), np.arange(cone.count)[:, None]
-
-    def by_blocks(part: PartScaling, S: Array) -> None:
-        if isinstance(part, SecondOrderScaling) and cone.width > WIDE:
-            multiple, u, v = part.low_rank()
-            S += (transposed @ A.multiply(np.repeat(multiple, cone.width)[:, None])).toarray()
-            for vectors, sign in ((u, 1), (v, -1)):
-                image = (
-                    transposed @ block_matrix(vectors[:, :, None], places, owners, (cone.size, cone.count))
-                ).toarray()
-                S += sign * image @ image.T
-        else:
-            S += (transposed @ (block_matrix(part.blocks(), places, places, (cone.size,) * 2) @ A)).toarray()
-
-    return by_blocks
 
 
 class SchurStructure:
@@ -80,12 +30,16 @@ class SchurStructure:
         self.eliminated = side[: paired.size]
         self.kept, self.equations = np.flatnonzero(~side), np.flatnonzero(side & ~in_cone)
         require_dense(*[len(self.kept) + len(self.equations)] * 2)
+        if paired.parts and suits_hkm(paired.parts[-1][0]):  # in the order that the widest block takes them in
+            entries = np.bincount(J[paired.parts[-1][1]].indices, minlength=len(side))
+            self.kept = self.kept[np.argsort(entries[self.kept], kind="stable")]
         columns = J[:, self.kept]
         self.A, self.B = columns[: paired.size], columns[self.equations].toarray()
         self.At = sparse.csr_array(self.A.T)
-        self.contributions = [_contribution(part, self.A[at]) for part, at in paired.parts]
+        self.contributions = [contribution(part, self.A[at]) for part, at in paired.parts]
         self.used = [np.flatnonzero(np.diff(self.A.indptr)[at]) for _, at in paired.parts]
-        self.slot = np.cumsum(~side) - 1
+        self.slot = np.zeros(len(side), dtype=int)
+        self.slot[self.kept] = np.arange(len(self.kept))
         fits = paired.size * len(self.kept) <= ORTHOGONAL_UP_TO and paired.size >= len(self.kept) > 0
         self.may_orthogonalize = fits and self.eliminated.all() and not len(self.equations)
         self.grace = 1 if paired.size * len(self.kept) < 500_000 else 2  # inaccurate solves until QR takes over
@@ -93,33 +47,35 @@ class SchurStructure:
     def __call__(self, scaling: Scaling) -> "SchurSystem":
         if self.grace <= 0 and self.may_orthogonalize:
             return OrthogonalSystem(self, scaling)
-        S = np.zeros((len(self.kept),) * 2)
-        for add, part, (cone, at) in zip(self.contributions, scaling.parts, self.paired.parts):
+        S = Sum(len(self.kept))
+        for add, part, (cone, at) in reversed(list(zip(self.contributions, scaling.parts, self.paired.parts))):
             stays = ~cone.split(self.eliminated[at])[:, 0]
             if not stays.all():
                 add(part, S)
             if stays.any():
                 slots = cone.split(self.slot[: self.paired.size][at])[stays]
-                S[slots[:, :, None], slots[:, None, :]] += part.blocks(inverse=True)[stays]
+                S.matrix[slots[:, :, None], slots[:, None, :]] += part.blocks(inverse=True)[stays]
         try:
-            return SchurSystem(self, scaling, _bordered(S, self.B))
+            return SchurSystem(self, scaling, _bordered(S.matrix, self.B))
         except np.linalg.LinAlgError:
-            if not self.may_orthogonalize:
+            if not (self.may_orthogonalize and scaling.is_symmetric):
                 raise
             self.grace = 0
             return OrthogonalSystem(self, scaling)
 
 
 def _definite(S: Array) -> Solve:
-    """Cholesky, with as little added to the diagonal as lets it succeed."""
+    """Cholesky, with as little added to the diagonal as lets it succeed. It overwrites S."""
     diagonal = S.diagonal().copy()
     floor = np.where(diagonal > 0, diagonal, diagonal.max(initial=0.0) or 1.0)
     for shift in (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6):
         check_time()
         np.fill_diagonal(S, diagonal + shift * floor)
-        factor, info = lapack.dpotrf(S.T, lower=True, clean=False)
+        factor, info = lapack.dpotrf(S.T, lower=True, clean=False, overwrite_a=True)
         if not info:
-            return lambda rhs: lapack.dpotrs(factor, rhs, lower=True)[0]
+            return lambda rhs: blas.dtrsv(factor, blas.dtrsv(factor, rhs, lower=True), lower=True, trans=True)
+        S = np.tril(S, -1)  # the triangle that was not written to
+        S = np.add(S, S.T, order="C")
     raise np.linalg.LinAlgError("the Schur complement is not positive definite")
 
 
@@ -144,15 +100,22 @@ class SchurSystem:
     def solve(self, target: Array, residual: Array, rough: bool = False) -> Direction:
         own, paired = self.structure, self.structure.paired.size
         if self._pulled[0] is not residual:  # predictor and corrector share it
-            self._pulled = (residual, self.scaling.each("pull", residual[:paired] * own.eliminated))
+            self._pulled = (residual, self._at_used("pull_for", residual[:paired] * own.eliminated))
         direction = self._once(target, residual, self._pulled[1], rough)
         if rough:
             return direction
         direction, is_accurate = self._refined(direction, residual)
         if is_accurate or own.grace <= 0:
             return direction
+        if not self.scaling.is_symmetric:
+            raise np.linalg.LinAlgError("the direction has lost its digits")
         own.grace -= 1
         return own(self.scaling).solve(target, residual) if own.may_orthogonalize and not own.grace else direction
+
+    def _at_used(self, method: str, v: Array) -> Array:
+        own = self.structure
+        parts = zip(self.scaling.parts, own.paired.parts, own.used)
+        return own.paired.assemble(getattr(part, method)(v[at], used) for part, (_, at), used in parts)
 
     def _refined(self, direction: Direction, residual: Array) -> tuple[Direction, bool]:
         """Minimal-residual refinement, which goes on working where the Schur complement has lost all digits."""
@@ -184,11 +147,7 @@ class SchurSystem:
         rhs = -residual
         if self._keeps_cones:
             rhs[:paired] += scaling.each("push", target * ~gone)
-        free = (target - pulled) * gone
-        parts = zip(scaling.parts, own.paired.parts, own.used)
-        reduced = rhs[own.kept] + own.At @ own.paired.assemble(
-            part.expand_at(free[at], used) for part, (_, at), used in parts
-        )
+        reduced = rhs[own.kept] + own.At @ self._at_used("expand_at", (target - pulled) * gone)
         solution = self._solve(np.concatenate([reduced, rhs[own.equations]]))
         if not np.isfinite(solution).all():
             raise np.linalg.LinAlgError("the Schur complement is singular")
@@ -201,7 +160,7 @@ class SchurSystem:
             dy += scaling.each("push", (target - scaled_x) * ~gone)
         if not rough:
             dx[:paired] += scaling.each("expand", scaled_x * gone)
-        return Direction(dx, dy, scaled_x, target - scaled_x)
+        return Direction(dx, dy, scaled_x, scaling.scaled_dual(target, scaled_x, dy))
 
 
 class OrthogonalSystem(SchurSystem):

@@ -1,16 +1,67 @@
-"""The Schur complement ⟨Aᵢ, W Aⱼ W⟩ of one semidefinite block, from the sparsity of the matrices Aᵢ.
+"""The Schur complement ⟨Aᵢ, L Aⱼ R⟩ of one semidefinite block, from the sparsity of the matrices Aᵢ.
 
-Sparse Aᵢ meet each other entry by entry. For the others W Aⱼ W is formed, from the rows that Aⱼ uses.
+L and R are symmetric, and one object under Nesterov-Todd scaling. Sparse Aᵢ meet each other entry by entry.
+For the others L Aⱼ R is formed, from the rows that Aⱼ uses (Fujisawa, Kojima and Nakata 1997).
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix, as_positions
+from ..arrays import Array, Matrix, Positions, as_positions
 from ..clock import check_time
 from ..cones import PSD
 
-CHUNK = 60_000  # floats in a temporary array, few enough to stay in the cache
+CHUNK = 30_000  # floats in a temporary array, few enough to stay in the cache
+
+
+def _chunks(count: int, step: int) -> Iterator[slice]:
+    for first in range(0, count, step):
+        check_time()
+        yield slice(first, min(first + step, count))
+
+
+class _Entrywise:
+    """Each matrix is a sum of terms h (Eᵢⱼ + Eⱼᵢ). If each has just one, no sum is taken, and one triangle will do."""
+
+    def __init__(self, constraints: Matrix, cone: PSD) -> None:
+        places, self.weights = constraints.indices, constraints.data * cone.triangle.weight[constraints.indices] / 2
+        self.sums: Matrix = None
+        if constraints.nnz > constraints.shape[0]:
+            places, columns = np.unique(places, return_inverse=True)
+            self.sums = sparse.csr_array((self.weights, columns, constraints.indptr))
+            self.weights = np.ones(len(places))
+        self.i, self.j = np.divmod(cone.triangle.upper[places], cone.order)
+        self.on_diagonal = bool((self.i == self.j).all())
+
+    def _pairs(self, L: Array, R: Array, rows: slice, columns: slice) -> Array:
+        """The products of the terms `rows`, less their weights, with the terms `columns`."""
+        i, j, k, l = self.i[rows], self.j[rows], self.i[columns], self.j[columns]
+        forms = [(L, R, j, i, l, k), (L, R, j, i, k, l), (R, L, j, i, l, k), (R, L, j, i, k, l)]
+        count = 1 if self.on_diagonal else 2 if L is R else 4
+        total, weights = None, 4 / count * self.weights[columns]
+        for first, second, a, b, c, d in forms[:count]:
+            term = (first.take(c, axis=0).T * weights).take(a, axis=0)
+            term *= second.take(d, axis=0).T.take(b, axis=0)
+            total = term if total is None else np.add(total, term, out=total)
+        return total  # type: ignore[return-value]
+
+    def fill(self, S: Array, L: Array, R: Array) -> None:
+        count = len(self.i)
+        chunks = _chunks(count, max(64, CHUNK // count))
+        if self.sums is None:
+            for chunk in chunks:
+                below = slice(chunk.start, count)
+                pairs = self._pairs(L, R, below, chunk)
+                pairs *= self.weights[below, None]
+                S[below, chunk] = pairs
+                S[chunk, chunk.stop :] = pairs[pairs.shape[1] :].T
+            return
+        half = np.empty((count, len(S)))
+        for chunk in chunks:
+            half[chunk] = (self.sums @ self._pairs(L, R, slice(None), chunk)).T
+        S[:] = self.sums @ half
 
 
 class _Products:
@@ -19,10 +70,25 @@ class _Products:
     def __init__(self, members: Array, support: Array, matrices: Array) -> None:
         self.members, self.support, self.matrices = members, support, matrices
 
-    def congruences(self, G: Array, chunk: slice) -> Array:
-        """Gᵀ A G for some of the members."""
-        rows = G[self.support[chunk]]
-        return rows.mT @ (self.matrices[chunk] @ rows)
+    def images(self, L: Array, R: Array, wanted: Array) -> Iterator[tuple[Positions, Array]]:
+        """Some members at a time, with the entries `wanted` of L A R for each in a column."""
+        order, size = len(L), self.support.shape[1]
+        if len(wanted) * size * 1.2 > L.size * (1 + 0.04 * size):
+            for chunk in _chunks(len(self.members), max(4, 4 * CHUNK // L.size)):
+                rows = L[self.support[chunk]]
+                whole = rows.mT @ (self.matrices[chunk] @ (rows if L is R else R[self.support[chunk]]))
+                yield as_positions(self.members[chunk]), whole.reshape(-1, L.size).take(wanted, axis=1).T
+            return
+        i, j = np.divmod(wanted, order)
+        for chunk in _chunks(len(self.members), max(16, CHUNK // len(wanted))):
+            support = self.support[chunk]
+            left, right = (m.transpose(1, 2, 0).copy() for m in (L[support], self.matrices[chunk] @ R[support]))
+            total = np.zeros((len(wanted), len(support)))
+            for first, second in zip(left, right):
+                term = first.take(i, axis=0)
+                term *= second.take(j, axis=0)
+                total += term
+            yield as_positions(self.members[chunk]), total
 
 
 def _group_by_support(constraints: Matrix, members: Array, cone: PSD) -> list[_Products]:
@@ -38,7 +104,7 @@ def _group_by_support(constraints: Matrix, members: Array, cone: PSD) -> list[_P
     groups = []
     for size in np.unique(padded):
         inside = padded == size
-        rank, count = np.cumsum(inside) - 1, np.count_nonzero(inside)
+        rank, count, size = np.cumsum(inside) - 1, np.count_nonzero(inside), sizes[inside].max()
         support, matrices = np.zeros((count, size), dtype=int), np.zeros((count, size, size))
         rows, own = inside[used // order], inside[owner]
         support[rank[used[rows] // order], slots[rows]] = used[rows] % order
@@ -51,9 +117,11 @@ def _entrywise_count(counts: Array, cone: PSD) -> int:
     """How many of the sparsest matrices to treat entry by entry. The costs are rough nanoseconds."""
     entries = np.concatenate([[0], np.cumsum(counts)])
     distinct = np.minimum(entries, cone.width)
-    product = cone.order**2 * (1.5 + 0.04 * np.clip(2 * counts, 4, 2 * cone.order)) + entries[-1] + 300
+    pairs = np.where(entries == np.arange(len(entries)), 2.0 * entries**2, distinct * (4.0 * distinct + entries))
+    support = np.clip(2 * counts, 4, 2 * cone.order)
+    product = np.minimum(cone.order**2 * (1.5 + 0.04 * support), support * 2.0 * distinct[-1]) + entries[-1] + 300
     later = np.concatenate([np.cumsum(product[::-1])[::-1] + 30_000, [0]])
-    return int(np.argmin(distinct * (4.0 * distinct + entries) + 40_000 * (entries > 0) + later))
+    return int(np.argmin(pairs + 40_000 * (entries > 0) + later))
 
 
 class BlockSchur:
@@ -66,43 +134,22 @@ class BlockSchur:
         self.few = few = _entrywise_count(counts[rows], cone)
         self.rows = np.concatenate([np.sort(rows[:few]), np.sort(rows[few:])])
         constraints, triangle = constraints[self.rows], cone.triangle
+        self.entrywise = _Entrywise(constraints[:few], cone) if few else None
         self.groups = _group_by_support(constraints, np.arange(few, len(rows)), cone) if few < len(rows) else []
-        weighted = constraints.data * triangle.weight[constraints.indices]
-        used, columns = np.unique(constraints.indices, return_inverse=True)
-        self.used = triangle.upper[used]
-        self.on_matrices = sparse.csr_array((weighted, columns, constraints.indptr), (len(rows), len(used)))
-        end = constraints.indptr[few]
-        places, columns = np.unique(constraints.indices[:end], return_inverse=True)
-        self.i, self.j = np.divmod(triangle.upper[places], cone.order)
-        self.on_entries = sparse.csr_array(
-            (weighted[:end] / np.sqrt(2), columns, constraints.indptr[: few + 1]), (few, len(places))
-        )
+        if self.groups:
+            used, columns = np.unique(constraints.indices, return_inverse=True)
+            weighted = constraints.data * triangle.weight[constraints.indices]
+            self.upper = triangle.upper[used]
+            self.both = np.append(self.upper, self.upper % cone.order * cone.order + self.upper // cone.order)
+            self.inner = sparse.csr_array((weighted, columns, constraints.indptr), (len(rows), len(used)))
 
-    def __call__(self, W: Array) -> Array:
-        S = np.empty((len(self.rows), len(self.rows)))
-        if self.few:
-            S[: self.few, : self.few] = self._entrywise(W)
-        step = max(4, 4 * CHUNK // W.size)
+    def __call__(self, L: Array, R: Array) -> Array:
+        S, few = np.empty((len(self.rows), len(self.rows))), self.few
+        if self.entrywise:
+            self.entrywise.fill(S[:few, :few], L, R)
         for group in self.groups:
-            for first in range(0, len(group.members), step):
-                check_time()
-                chunk = slice(first, first + step)
-                images = group.congruences(W, chunk).reshape(-1, W.size)
-                S[as_positions(group.members[chunk])] = (self.on_matrices @ images.take(self.used, axis=1).T).T
-        S[: self.few, self.few :] = S[self.few :, : self.few].T
+            for members, images in group.images(L, R, self.upper if L is R else self.both):
+                upper = images if L is R else (images[: len(self.upper)] + images[len(self.upper) :]) / 2
+                S[members] = (self.inner @ upper).T
+        S[:few, few:] = S[few:, :few].T
         return S
-
-    def _entrywise(self, W: Array) -> Array:
-        i, j = self.i, self.j
-        half, step = np.empty((len(i), self.few)), max(16, CHUNK // len(i))
-        for first in range(0, len(i), step):
-            check_time()
-            chunk = slice(first, first + step)
-            left, right = W.take(i[chunk], axis=1), W.take(j[chunk], axis=1)
-            pairs = left.take(i, axis=0)
-            pairs *= right.take(j, axis=0)
-            crossed = left.take(j, axis=0)
-            crossed *= right.take(i, axis=0)
-            pairs += crossed
-            half[chunk] = (self.on_entries @ pairs).T
-        return self.on_entries @ half

@@ -1,0 +1,101 @@
+"""What each batch of cones adds to the Schur complement Aᵀ Θ A, in the way that its size and sparsity favour."""
+
+import itertools
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Matrix
+from ..cones import PSD, Cone
+from ..cones.hkm import suits_hkm
+from ..cones.scaling import PartScaling, SecondOrderScaling
+from .cone_map import WIDE, block_matrix
+from .schur import BlockSchur
+
+
+class Sum:
+    """A square matrix that starts at zero. A first term of full size is kept, and not added."""
+
+    def __init__(self, order: int) -> None:
+        self.order = order
+
+    @cached_property
+    def matrix(self) -> Array:
+        return np.zeros((self.order, self.order))
+
+    def add(self, term: Array) -> None:
+        if "matrix" in vars(self):
+            self.matrix += term
+        else:
+            self.matrix = np.ascontiguousarray(term)
+
+
+Contribution = Callable[[PartScaling, Sum], None]
+
+
+def _adder(rows: Array, order: int) -> Callable[[Sum, Array], None]:
+    """What adds a block to these rows and columns: by slices, if the rows lie in a few runs."""
+    ends = [0, *(np.flatnonzero(np.diff(rows) != 1) + 1), len(rows)]
+    if len(ends) == 2 and len(rows) == order:
+        return Sum.add
+    if len(ends) > 1 + len(rows) // 30:
+        places = (rows[:, None] * order + rows).ravel()
+        return lambda S, block: np.add.at(S.matrix.ravel(), places, block.ravel())
+    runs = [(slice(a, b), slice(rows[a], rows[a] + b - a)) for a, b in itertools.pairwise(ends)]
+
+    def by_runs(S: Sum, block: Array) -> None:
+        for (own_rows, to_rows), (own_columns, to_columns) in itertools.product(runs, runs):
+            S.matrix[to_rows, to_columns] += block[own_rows, own_columns]
+
+    return by_runs
+
+
+def _by_scaled_columns(A: Matrix) -> Contribution:
+    columns = A.T.toarray(order="C")
+
+    def add(part: PartScaling, S: Sum) -> None:
+        scaled = part.pull(columns)
+        S.add(scaled @ scaled.T)
+
+    return add
+
+
+def _by_sparsity(cone: PSD, A: Matrix) -> Contribution:
+    blocks = [BlockSchur(sparse.csr_array(A[k : k + cone.width].T), cone) for k in range(0, cone.size, cone.width)]
+    adders = [_adder(block.rows, A.shape[1]) for block in blocks]
+
+    def add(part: PartScaling, S: Sum) -> None:
+        lefts, rights = part.sides()
+        for block, adder, L, R in zip(blocks, adders, lefts, rights):
+            adder(S, block(L, L if lefts is rights else R))
+
+    return add
+
+
+def _by_blocks(cone: Cone, A: Matrix) -> Contribution:
+    places, owners = cone.split(np.arange(cone.size)), np.arange(cone.count)[:, None]
+    transposed = sparse.csr_array(A.T)
+
+    def add(part: PartScaling, S: Sum) -> None:
+        if not (isinstance(part, SecondOrderScaling) and cone.width > WIDE):
+            return S.add((transposed @ (block_matrix(part.blocks(), places, places, (cone.size,) * 2) @ A)).toarray())
+        multiple, u, v = part.low_rank()
+        S.add((transposed @ A.multiply(np.repeat(multiple, cone.width)[:, None])).toarray())
+        for vectors, sign in ((u, 1), (v, -1)):
+            image = (transposed @ block_matrix(vectors[:, :, None], places, owners, (cone.size, cone.count))).toarray()
+            S.add(sign * image @ image.T)
+        return None
+
+    return add
+
+
+def contribution(cone: Cone, A: Matrix) -> Contribution:
+    """A has no entries in the rows of the cones that are kept."""
+    entries = A.shape[0] * A.shape[1]
+    if isinstance(cone, PSD) and (suits_hkm(cone) or (cone.order > 6 and entries > 20_000)):
+        return _by_sparsity(cone, A)
+    if entries <= 20_000 or (A.nnz > 0.1 * entries and not isinstance(cone, PSD)):
+        return _by_scaled_columns(A)
+    return _by_blocks(cone, A)
