@@ -4,11 +4,10 @@ import importlib.util
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import sympy as sp
-from measure import box_residual, has_peer, run_peer, timed
+from measure import box_residual, has_peer, in_turns, run_peer, timed
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from sympy.core.cache import clear_cache
@@ -28,29 +27,31 @@ def _obstacle_data(n: int) -> tuple[Any, dict[str, Any]]:
     }
 
 
-def _our_obstacle(n: int) -> float:
-    seconds, result = timed(lambda: models.Obstacle(n).solve())
+def _solve_obstacle(n: int) -> Any:
+    return models.Obstacle(n).solve()
+
+
+def _report_obstacle(n: int, seconds: float, result: Any) -> float:
     M, vectors = _obstacle_data(n)
     residual = box_residual(M, *vectors.values(), result.x)
-    print(f"  {n} × {n}: ours {seconds:.2f} s, {result.iterations} factorizations, residual {residual:.0e}")
+    print(f"  {n} × {n}: ours {seconds:.2f} s, {result.iterations} Newton steps, residual {residual:.0e}")
     return seconds
 
 
 def obstacle() -> None:
-    ours, (M, vectors) = _our_obstacle(300), _obstacle_data(300)
-    with mock.patch("cplex_model.linalg.factor._has_cholmod", lambda: False):
-        print("  without the extra cholmod:")
-        plain = _our_obstacle(300)
+    ours, (M, vectors) = _report_obstacle(300, *timed(partial(_solve_obstacle, 300))), _obstacle_data(300)
     for method in ("vinewtonrsls", "vinewtonssls") if has_peer("python3-petsc4py") else ():
         seconds, x = run_peer("petsc_box.py", method, 300, M, **vectors)
         residual = box_residual(M, *vectors.values(), x)
         print(f"  {method} {seconds:.2f} s, residual {residual:.0e}: {seconds / ours:.1f} times ours")
-        print(f"    and {seconds / plain:.1f} times ours without cholmod")
 
 
 def obstacle_growth() -> None:
-    ours = [_our_obstacle(n) for n in (300, 1000)]
-    small, large = (timed(partial(cholesky, _obstacle_data(n)[0]))[0] for n in (300, 1000))
+    sizes = (300, 1000)
+    solves = [partial(_solve_obstacle, n) for n in sizes]
+    factorizations = [partial(lambda M: bool(cholesky(M)), _obstacle_data(n)[0]) for n in sizes]
+    *runs, (small, _), (large, _) = in_turns(*solves, *factorizations, within=40)
+    ours = [_report_obstacle(n, *run) for n, run in zip(sizes, runs)]
     print(f"  our time grows {ours[1] / ours[0]:.1f} times, and one Cholesky factorization's {large / small:.1f}")
 
 
@@ -120,8 +121,11 @@ def family(n: int = 100_000) -> None:
         m.complement(x[i], _row(x, m.parameter("c", weights, over=i)[i], i, sp.exp))
         return m.compile()
 
-    setup, problem = timed(ours)
-    run, (F, J) = timed(lambda: (problem.F(at), problem.jacobian(at)), repeat=20)
+    def evaluate_ours() -> tuple[Any, Any]:
+        return problem.F(at), problem.jacobian(at)
+
+    setup, problem = timed(ours, repeat=5)
+    run, (F, J) = timed(evaluate_ours, repeat=20)
     print(f"  ours: set-up {setup:.3f} s, F and Jacobian {1e3 * run:.1f} ms")
     if not importlib.util.find_spec("casadi"):
         return print("  skipped: the peer needs pip install casadi")
@@ -135,13 +139,13 @@ def family(n: int = 100_000) -> None:
         return casadi.Function("f", [x], [rows, casadi.jacobian(rows, x)])
 
     for kind in (casadi.SX, casadi.MX):
-        their_setup, function = timed(lambda kind=kind: theirs(kind))
+        (setup, _), (their_setup, function) = in_turns(ours, partial(theirs, kind))
         buffer, evaluate = function.buffer()
         outputs = [np.zeros(function.nnz_out(k)) for k in range(2)]
         buffer.set_arg(0, memoryview(at))
         for k, output in enumerate(outputs):
             buffer.set_res(k, memoryview(output))
-        their_run = timed(evaluate, repeat=20)[0]
+        (run, _), (their_run, _) = in_turns(evaluate_ours, evaluate, repeat=30)
         agree = np.allclose(outputs[0], F) and np.isclose(outputs[1] @ outputs[1], J.data @ J.data)
         ratios = f"set-up {their_setup / setup:.1f} and evaluation {their_run / run:.1f} times ours"
         print(f"  CasADi {kind.__name__}: {ratios}; the values {'agree' if agree else 'DIFFER'}")

@@ -43,9 +43,13 @@ def max_norm(vector: Array) -> float:
     return float(np.abs(vector).max(initial=0.0))
 
 
+def is_increasing(values: Array) -> bool:
+    return bool((values[1:] > values[:-1]).all())
+
+
 def as_positions(indices: Array) -> Positions:
     """A slice where the indices are consecutive, since that makes indexing a view."""
-    if len(indices) and indices[-1] - indices[0] == len(indices) - 1 and (np.diff(indices) == 1).all():
+    if len(indices) and indices[-1] - indices[0] == len(indices) - 1 and is_increasing(indices):
         return slice(int(indices[0]), int(indices[-1]) + 1)
     return indices
 

@@ -136,6 +136,13 @@ class Nonnegative(Box):
     def __repr__(self) -> str:
         return f"Nonnegative({', '.join(map(str, self.axes))})"
 
+    def default_start(self) -> Array:
+        return np.zeros(self.size)
+
+    @cached_property
+    def empty(self) -> Array:
+        return np.zeros(self.size, dtype=bool)
+
     def identity(self) -> Array:
         return np.ones(self.size)
 

@@ -44,6 +44,8 @@ def _merge(cones: list[Cone]) -> Cone:
         return PSD(first.order, count)
     if first.width > 1:
         return SecondOrder(first.width, count)
+    if all(isinstance(cone, Nonnegative) for cone in cones):
+        return Nonnegative(count)
     lower = _chain(cone.lower if isinstance(cone, Box) else np.zeros(cone.size) for cone in cones)
     upper = _chain(cone.upper if isinstance(cone, Box) else np.full(cone.size, math.inf) for cone in cones)
     return Nonnegative(count) if not lower.any() and (upper == math.inf).all() else Box(lower, upper)

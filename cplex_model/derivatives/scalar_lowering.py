@@ -39,6 +39,8 @@ class Collector:
         """out[rows] += weights · expr, at each instance of the scope."""
         if not scope.size:
             return
+        if scope.values and np.ndim(weights) and not weights.strides[0]:
+            weights = weights[0]
         for part in expr.args if type(expr) is sp.Add else (expr,):
             factor = 1.0
             if type(part) is sp.Mul and len(part.args) == 2 and part.args[0].is_Number:
@@ -49,7 +51,7 @@ class Collector:
             slots: list[tuple[Node | None, Any]] = []
             tree = self._formula(part, scope, slots)
             if scope.values:
-                self.terms.append(term(tree, slots, rows, factor * weights))
+                self.terms.append(term(tree, slots, rows, weights if factor == 1 else factor * weights))
             else:
                 sources, places = zip(*slots) if slots else ((), ())
                 self._single[tree, sources].append((rows, factor * weights, *places))

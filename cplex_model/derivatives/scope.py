@@ -13,7 +13,7 @@ from ..errors import ModelError
 class Scope:
     def __init__(self, values: dict[Any, Array], size: int) -> None:
         self.values, self.size = values, size
-        self.nodes: dict[Any, Any] = {}  # the sums and matrices that were computed over these instances
+        self.nodes: dict[Any, Any] = {}  # the positions, sums and matrices that were computed over these instances
 
     @classmethod
     def grid(cls, indices: Iterable[Any], lengths: Iterable[int]) -> "Scope":

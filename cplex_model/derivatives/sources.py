@@ -61,14 +61,23 @@ class Sources:
         if data is None:
             quantity = self.variables[declaration.name]
             if not isinstance(quantity.factors, np.ndarray):
-                return self.unknowns, quantity.places.item(0) + position
+                return self.unknowns, position + first if (first := quantity.places.item(0)) else position
         elif not isinstance(data, np.ndarray):
             position = _stored_at(data, position)
         return self.node(declaration), position
 
     def position(self, entry: Entry, scope: Scope, outside: bool = False) -> tuple[Any, Any]:
         """Row by row, for each instance; with `outside`, also which instances are in range."""
-        declaration, position, inside = entry.declaration, 0, True
+        if not scope.values:
+            return self._position(entry, scope, outside)
+        key = (entry.args[1:], entry.declaration.shape)
+        if key not in scope.nodes or not (outside or scope.nodes[key][1] is True):
+            scope.nodes[key] = self._position(entry, scope, outside)
+        return scope.nodes[key]
+
+    def _position(self, entry: Entry, scope: Scope, outside: bool) -> tuple[Any, Any]:
+        declaration, inside = entry.declaration, True
+        position: Any = None
         for subscript, length in zip(entry.args[1:], declaration.shape):
             k = self.whole_numbers(subscript, scope)
             low, high = (k, k) if type(k) is int else (k.min(initial=0), k.max(initial=0))
@@ -79,9 +88,11 @@ class Sources:
                         f"{entry} is out of range: {subscript} reaches {low if low < 0 else high}, "
                         f"and the positions are 0 to {length - 1}{hint}"
                     )
-                inside, k = inside & (k >= 0) & (k < length), np.clip(k, 0, length - 1)
-            position = position * length + k
-        return position, inside
+                nearest = np.maximum(k, 0) if low < 0 else k
+                nearest = np.minimum(nearest, length - 1) if high >= length else nearest
+                inside, k = nearest == k if inside is True else inside & (nearest == k), nearest
+            position = k if position is None else position * length + k
+        return 0 if position is None else position, inside
 
     def whole_numbers(self, expr: Any, scope: Scope) -> Any:
         if expr.is_Integer:

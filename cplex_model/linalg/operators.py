@@ -101,6 +101,21 @@ def fastest_form(matrix: Matrix) -> Matrix:
     return sparse.csr_array(matrix) if np.count_nonzero(matrix) < 0.03 * entries else matrix
 
 
+def for_products(matrix: Matrix) -> Matrix:
+    """A CSR matrix, stored by diagonals if it is a stencil, whose products are then twice as quick."""
+    size = matrix.shape[0]
+    offsets = matrix.indices - np.repeat(np.arange(-size, 0, dtype=matrix.indices.dtype), np.diff(matrix.indptr))
+    is_used = np.zeros(2 * size, dtype=bool)
+    is_used[offsets] = True
+    if np.count_nonzero(is_used) * size > 1.3 * matrix.nnz:
+        return matrix
+    used = np.flatnonzero(is_used) - size
+    diagonals = np.zeros((len(used), size), dtype=matrix.dtype)
+    for row, offset in zip(diagonals, used):
+        row[max(offset, 0) : size + min(offset, 0)] = matrix.diagonal(offset)
+    return sparse.dia_array((diagonals, used), matrix.shape)
+
+
 def _as_operator(matrix: Matrix) -> Operator:
     if isinstance(matrix, Operator):
         return matrix

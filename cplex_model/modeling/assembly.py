@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Matrix, max_norm
+from ..arrays import Array, Matrix, as_positions, is_increasing, max_norm
 from ..cones import PSD, Box, Product
 from ..derivatives.evaluator import Evaluator
 from ..derivatives.graph import Family, Node, copy, gather, whole
@@ -94,15 +94,16 @@ class Assembly:
 
     def claim(self, places: Array) -> None:
         """Give these unknowns their rows. Only the mirror images in a symmetric matrix may repeat."""
-        places = places[places < len(self.paired)]
-        if self.paired[places].any():
-            raise ModelError(f"{self.names.column(int(places[self.paired[places]][0]))} is paired twice")
-        self.paired[places] = True
+        places = places if places.max(initial=0) < len(self.paired) else places[places < len(self.paired)]
+        at = as_positions(places)
+        if self.paired[at].any():
+            raise ModelError(f"{self.names.column(int(places[self.paired[at]][0]))} is paired twice")
+        self.paired[at] = True
 
     def fill(self, places: Array, factors: Array, b: Operand | Node, what: str) -> None:
         """The rows at `places` are b. Both entries of a symmetric pair go into one row, and must agree."""
         self.claim(places)
-        weights, order = factors, np.argsort(places, kind="stable")
+        weights, order = factors, np.empty(0, dtype=int) if is_increasing(places) else np.argsort(places, kind="stable")
         repeated = np.flatnonzero(np.diff(places[order]) == 0)
         if len(repeated):
             first, second = order[repeated], order[repeated + 1]
@@ -200,13 +201,13 @@ class Assembly:
 
     def _close(self) -> None:
         """Release the implicit partners, and give the equations the rows that are left."""
-        declared = self.layout.cone(self.known, as_declared=True)
-        cones = {id(block): cone for block, cone in zip(self.layout.blocks, declared.factors)}
+        declared = self.layout.cone(self.known, as_declared=True).factors if self._partners else []
+        cones = {id(block): cone for block, cone in zip(self.layout.blocks, declared)}
         for own, partner in self._partners:
             if not self.paired[partner.at].any() and _are_dual(cones[id(own)], cones[id(partner)]):
                 partner.released = bool(self.paired[own.at].all())
         self.unpaired = np.flatnonzero(~self.paired)
-        self.open_rows = self.free_among(self.unpaired, self.layout.cone(self.known))
+        self.open_rows = self.free_among(self.layout.cone(self.known)) if len(self.unpaired) else self.unpaired
         counts = [int(rows.places.max(initial=-1)) + 1 for _, _, rows in self._equations]
         if sum(counts) != len(self.open_rows):
             raise ModelError(self._imbalance(sum(counts)))
@@ -217,8 +218,9 @@ class Assembly:
             self._name_rows(name, rows)
             self.names.other_rows += [rows] * (name is None)
 
-    def free_among(self, unpaired: Array, cone: Product) -> Array:
+    def free_among(self, cone: Product) -> Array:
         """The unpaired unknowns that are free. Any other must be fixed."""
+        unpaired = self.unpaired
         box, free = cone.bounds, cone.is_free[unpaired]
         lonely = unpaired[~free & ~box.fixed[unpaired] & ~box.empty[unpaired]]
         if len(lonely):

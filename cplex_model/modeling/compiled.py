@@ -39,7 +39,7 @@ class ModelProblem(Problem):
         self.is_affine = self._graph.is_affine
         self._objectives = [self._evaluator(node) for _, node in assembly.programs.objectives]
         self._mark_program()
-        self.start = self._declared_start(declared.default_start())
+        self.start = self._declared_start(declared.default_start() if has_released else self.start.copy())
 
     @classmethod
     def of(cls, specification: Specification, values: dict[str, Matrix] | None = None) -> "ModelProblem":
@@ -125,7 +125,7 @@ class ModelProblem(Problem):
             reshapes |= name in self.assembly.sources.structural and bool(abs(new - old).sum())
         if not reshapes:
             problem, assembly = ModelProblem(self.assembly, values), self.assembly
-            if np.array_equal(assembly.free_among(assembly.unpaired, problem.cone), assembly.open_rows):
+            if np.array_equal(assembly.free_among(problem.cone), assembly.open_rows):
                 return problem
         return ModelProblem.of(self.assembly.specification, values)
 

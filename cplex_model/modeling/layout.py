@@ -44,7 +44,7 @@ def dimensions_of(cone: Cone, declared: list[Any]) -> tuple[tuple[int, ...], tup
 
 @dataclass(eq=False)
 class Block:
-    """Unknowns in one cone. A box has `bounds`: each an array, or a node with the places that it gives."""
+    """Unknowns in one cone. A box has `bounds`: each one number or all, or a node with the places that it gives."""
 
     quantity: Quantity
     cone: Cone
@@ -91,7 +91,7 @@ class Layout:
 
     def _bound(self, bound: Any, what: str, shape: tuple[int, ...], axes: tuple[Axis | None, ...]) -> Any:
         if not _is_formula(bound):
-            return read_array(bound, what, shape, axes).ravel()
+            return read_array(bound, what, () if np.isscalar(bound) else shape, axes).ravel()
         if isinstance(bound, list | tuple):  # infinite entries stay out of the graph
             entries = np.array(bound, dtype=object).ravel()
             symbolic = np.array([_is_formula(entry) for entry in entries])
@@ -127,7 +127,8 @@ class Layout:
             if not block.bounds:
                 return block.cone
             lower, upper = self.bound_values(block, known)
-            return Box(lower, upper) if lower.any() or (upper < np.inf).any() else Nonnegative(len(lower))
+            size = block.cone.size
+            return Box(lower, upper, size) if lower.any() or (upper < np.inf).any() else Nonnegative(size)
 
         return Product(*map(of, self.blocks))
 

@@ -129,6 +129,8 @@ class Operand:
             places.append(np.broadcast_to(quantity.places.ravel()[at], self.size // len(entries)))
             own = np.ravel(quantity.factors)[at] if np.ndim(quantity.factors) else 1.0
             factors.append(np.broadcast_to(own, places[-1].shape))
+        if len(entries) == 1:
+            return places[0], factors[0]
         return np.column_stack(places).ravel(), np.column_stack(factors).ravel()
 
     def in_order_of_use(self, declared: Sequence[Declaration]) -> "Operand":
