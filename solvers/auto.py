@@ -17,8 +17,8 @@ from cplex_model.problems.scaled import equilibrate
 from cplex_model.reformulations import FischerBurmeister, NaturalResidual
 from cplex_model.reformulations.constrained import ConstrainedEquation
 
-from . import crash
 from .contact import contact_steps
+from .crash import Crash
 from .farkas import farkas_rays
 from .homogeneous import Homogeneous
 from .interior_point import InteriorPoint, QuickInteriorPoint
@@ -99,15 +99,15 @@ class _Attempts:
         if isinstance(problem, FrictionProblem):
             yield from self.run(NEWTON, contact_steps(problem, start))
             return None
-        suits_crash = problem.size > SMALL and problem.cone.box is not None and crash.suits(start)
-        if suits_crash and crash.suits_multilevel(start):
-            yield from self.run(NEWTON, crash.multilevel_steps(start, self.tol, self.is_warm), patience=8)
+        crash = Crash(start, self.tol) if problem.size > SMALL else None
+        if crash and crash.suits_levels:
+            yield from self.run(NEWTON, crash.multilevel_steps(self.is_warm), patience=8)
         if self.is_warm:
             yield from self.run(NEWTON, full_steps(start))
         if any(isinstance(part, PSD) and part.width > KRYLOV_FROM for part, _ in problem.cone.parts):
             yield from self.named(SmoothingNewton(), patience=10)
-        elif suits_crash:
-            yield from self.run(NEWTON, crash.crash_steps(self.best, self.tol), patience=8)
+        elif crash and crash.suits:
+            yield from self.run(NEWTON, crash.plain_steps(self.best), patience=8)
         return None
 
     def in_general(self) -> Iterates:

@@ -1,13 +1,15 @@
 """Evaluating a family. Its affine terms become constant sparse matrices, and the pattern is fixed once."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from ..arrays import Array, Matrix
 from . import kernels
-from .graph import Family, Style, Term
+from .graph import Family, Node, Slot, Style, Term
 from .pattern import Pattern, Piece
 from .places import LONG, Places
 
@@ -42,6 +44,36 @@ def _piece_number(pieces: list[Piece], rows: Array, columns: Array) -> int:
     return len(pieces) - 1
 
 
+def _sum_of(terms: list[Term]) -> Term:
+    """Terms over the same rows as one, which reads each array once."""
+    slots: dict[tuple[int, int], Slot] = {}
+
+    def number(slot: Slot) -> int:
+        key = (id(slot.source), id(slot.at))
+        slots.setdefault(key, slot)
+        return list(slots).index(key)
+
+    formulas = []
+    for own in terms:
+        formula = kernels.renumbered(own.formula, {k: number(slot) for k, slot in enumerate(own.slots)})
+        is_plain = not own.weights.strides[0] and own.weights[0] == 1
+        formulas.append(formula if is_plain else (sp.Mul, kernels.slot(number(Slot(None, own.weights))), formula))
+    return Term(kernels.plus(*formulas), tuple(slots.values()), terms[0].rows, np.broadcast_to(1.0, len(terms[0].rows)))
+
+
+def _fused(terms: list[Term], varying: set[Node]) -> Iterator[Term]:
+    """Long nonlinear terms are summed, a few at a time, while their pieces are in the cache."""
+    groups = defaultdict(list)
+    for own in terms:
+        active = frozenset(k for k, slot in enumerate(own.slots) if slot.source in varying)
+        if len(own.rows) > LONG and kernels.degree(own.formula, active) > 1:
+            groups[id(own.rows)].append(own)
+        else:
+            yield own
+    for group in groups.values():
+        yield from (_sum_of(group[first : first + 8]) for first in range(0, len(group), 8))
+
+
 def _lay_out(family: Family, varies: tuple[bool, ...]) -> tuple[list[_Plan], dict[int, Pattern]]:
     number = {source: n for n, source in enumerate(family.inputs)}
     pieces: dict[int, list[Piece]] = {n: [] for n, flag in enumerate(varies) if flag}
@@ -55,7 +87,7 @@ def _lay_out(family: Family, varies: tuple[bool, ...]) -> tuple[list[_Plan], dic
             seen[id(at)] = Places(at)
         return seen[id(at)]
 
-    for term in family.terms:
+    for term in _fused(family.terms, {source for source, flag in zip(family.inputs, varies) if flag}):
         reads = [
             (None, at if at.strides[0] else at[:1]) if s is None else (number[s], places(at, True))
             for s, at in term.slots

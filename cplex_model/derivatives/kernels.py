@@ -18,7 +18,7 @@ from ..errors import ModelError
 
 Tree: TypeAlias = tuple[Any, ...]
 
-CHUNK = 8_192  # instances at a time, so that the intermediate arrays stay in the cache
+CHUNK = 15_000  # instances at a time, so that the intermediate arrays stay in the cache
 
 SLOT, NUMBER, WHERE = "slot", "number", "where"
 ABSORB, XLOGY = "absorb", "xlogy"  # a · b and a · log b, both 0 wherever a is

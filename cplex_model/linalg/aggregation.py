@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
 from ..arrays import Array, Matrix
 from ..clock import check_time
+from .operators import magnitude
 
 COARSEST = 1_500  # unknowns
 STRONG = 0.08  # the least tie that counts, relative to the diagonal; it halves with each level
@@ -20,10 +22,9 @@ class Coarsening(NamedTuple):
 
 
 def resembles_laplacian(matrix: Matrix) -> bool:
-    """For a symmetric matrix with a positive diagonal: whether the rest of it is mostly negative."""
-    total, sizes, trace = matrix.data.sum(), np.abs(matrix.data).sum(), matrix.diagonal().sum()
-    positive, negative = (sizes + total) / 2 - trace, (sizes - total) / 2
-    return bool(positive < 0.2 * negative)
+    """For a matrix with a positive diagonal: whether the rest of it is mostly negative."""
+    total, sizes = matrix.data.sum(), blas.dasum(matrix.data)
+    return bool(sizes + total - 2 * matrix.trace() < 0.2 * (sizes - total))
 
 
 def compact(matrix: Matrix) -> Matrix:
@@ -37,8 +38,10 @@ def _strong_part(matrix: Matrix, threshold: float) -> Matrix:
     """The matrix with its weak entries moved to the diagonal, so that its rows keep their sums."""
     diagonal = matrix.diagonal()
     units = (diagonal**-0.5).astype(np.float32)
-    sizes = np.multiply(np.abs(matrix.data), np.repeat(units, np.diff(matrix.indptr)), dtype=np.float32)
-    is_weak = sizes * units.take(matrix.indices) <= threshold
+    sizes = np.repeat(units, np.diff(matrix.indptr))
+    sizes *= matrix.data
+    sizes *= units[matrix.indices]
+    is_weak = np.abs(sizes, out=sizes) <= threshold
     if not is_weak.any():
         return matrix
     strong, ones = matrix.copy(), np.ones(len(diagonal))
@@ -49,7 +52,7 @@ def _strong_part(matrix: Matrix, threshold: float) -> Matrix:
 
 
 def _greatest_neighbour(rows: Matrix, values: Array) -> Array:
-    return np.maximum.reduceat(values.take(rows.indices), rows.indptr[:-1])
+    return np.maximum.reduceat(values[rows.indices], rows.indptr[:-1])
 
 
 def _roots(ties: Matrix) -> Array:
@@ -84,11 +87,14 @@ def _groups(ties: Matrix) -> Matrix:
 
 def _smoothed(strong: Matrix, groups: Matrix, matrix: Matrix) -> Matrix:
     """After one step of Jacobi's method along the strong ties, unless that would fill the coarse matrix."""
-    sizes, change = np.add.reduceat(np.abs(strong.data), strong.indptr[:-1]), strong @ groups
+    change = strong @ groups
     widths = np.diff(change.indptr)
-    if np.repeat(widths.astype(float), np.diff(matrix.indptr)) @ widths.take(matrix.indices) > 60 * matrix.nnz:
+    if (
+        np.einsum("i,i", np.repeat(widths, np.diff(matrix.indptr)), widths[matrix.indices], dtype=float)
+        > 60 * matrix.nnz
+    ):
         return groups
-    change.data *= np.repeat(1.45 / sizes, widths)
+    change.data *= np.repeat(1.45 / magnitude(strong, np.ones(len(widths))), widths)
     return groups - change
 
 
@@ -105,13 +111,13 @@ def surroundings(marked: Array, levels: list[Coarsening]) -> Array:
     return marked | (groups @ touched > 0)
 
 
-def coarsenings(matrix: Matrix) -> list[Coarsening]:
+def coarsenings(matrix: Matrix, symmetric: bool) -> list[Coarsening]:
     """From fine to coarse. The list ends early where no strong ties are left."""
     found: list[Coarsening] = []
     while matrix.shape[0] > COARSEST:
         if not (matrix.diagonal() > 0).all():
             raise np.linalg.LinAlgError("the matrix is not positive definite")
-        strong = _strong_part(matrix, STRONG * 0.5 ** len(found))
+        strong = _strong_part(matrix if symmetric else compact(matrix + matrix.T), STRONG * 0.5 ** len(found))
         groups = _groups(
             sparse.csr_array((np.ones(strong.nnz, dtype=bool), strong.indices, strong.indptr), strong.shape)
         )

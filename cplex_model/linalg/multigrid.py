@@ -1,6 +1,7 @@
 """Conjugate gradients with a multigrid cycle, on some of the unknowns of a matrix like a Laplacian."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -8,46 +9,49 @@ from ..arrays import Array, Matrix
 from ..clock import check_time
 from .aggregation import COARSEST, Coarsening
 from .factor import Solve, factorize
-from .operators import diagonal_matrix, for_products
+from .operators import diagonal_matrix, with_entries
 
 PATIENCE = 25  # iterations in which the residual must fall a hundredfold
+STALE_PATIENCE = 6  # the same, before coarse levels that were built for other unknowns are built anew
 SMOOTHING = (1.15, 3.2)  # Chebyshev's step lengths, as multiples of those that Gershgorin's theorem allows
 
 
 class _Level:
-    def __init__(self, matrix: Matrix) -> None:
-        self.matrix = matrix.astype(np.float32)
-        sizes = abs(self.matrix) @ np.ones(matrix.shape[0], dtype=np.float32)
+    def __init__(self, matrix: Matrix, unit: float) -> None:
+        self.matrix = with_entries(matrix, np.multiply(matrix.data, unit, out=np.empty(matrix.data.shape, np.float32)))
+        sizes = with_entries(matrix, np.abs(self.matrix.data)) @ np.ones(matrix.shape[0], dtype=np.float32)
         self.lengths = [np.divide(factor, sizes, out=np.zeros_like(sizes), where=sizes > 1e-20) for factor in SMOOTHING]
 
 
 class Multigrid:
     """The cycle only has to point the way, so it runs in single precision, in units in which the diagonal is near 1."""
 
-    def __init__(self, matrix: Matrix, coarsenings: list[Coarsening]) -> None:
-        self._rows, self._coarsenings = matrix, coarsenings
-        self.matrix = for_products(matrix)
+    def __init__(self, rows: Matrix, matrix: Matrix, coarsenings: list[Coarsening]) -> None:
+        """`rows` is the matrix as CSR, and `matrix` its form for products."""
+        self._rows, self.matrix, self._coarsenings = rows, matrix, coarsenings
         self._unit = 1 / self.matrix.diagonal().mean()
-        self._levels = [_Level(self.matrix * self._unit)]
-        self._transfers = [(c.spread.astype(np.float32), c.gather.astype(np.float32)) for c in coarsenings]
+        self._levels = [_Level(matrix, self._unit)]
+        self._transfers = [
+            [with_entries(m, m.data.astype(np.float32)) for m in (c.spread, c.gather)] for c in coarsenings
+        ]
         self._built_for: Array | None = None
 
     def _build(self, free: Array) -> None:
         """Each coarse function is cut off outside `free`. The result serves for similar sets too."""
         first, *others = self._coarsenings
-        spread, gather = first.spread.copy(), first.gather.copy()
-        spread.data *= np.repeat(free, np.diff(spread.indptr))
-        gather.data *= free.take(gather.indices)
-        matrix = gather @ (self._rows @ spread) * self._unit
-        self._levels[1:], self._built_for = [_Level(matrix)], free
+        spread = with_entries(first.spread, first.spread.data * np.repeat(free, np.diff(first.spread.indptr)))
+        image = self._rows @ spread
+        image.data *= np.repeat(free, np.diff(image.indptr))
+        matrix = first.gather @ image
+        self._levels[1:], self._built_for = [_Level(matrix, self._unit)], free
         for coarsening in others:
             check_time()
             matrix = coarsening.gather @ (matrix @ coarsening.spread)
-            self._levels.append(_Level(matrix))
+            self._levels.append(_Level(matrix, self._unit))
         self._coarsest: Solve = self._levels[-1].lengths[0].__mul__
         if matrix.shape[0] <= COARSEST:  # cut off, its functions may vanish or depend on each other
-            diagonal = matrix.diagonal()
-            self._coarsest = factorize(matrix + diagonal_matrix(1e-7 * diagonal + (diagonal <= 1e-20)))
+            diagonal = self._unit * matrix.diagonal()
+            self._coarsest = factorize(self._unit * matrix + diagonal_matrix(1e-7 * diagonal + (diagonal <= 1e-20)))
 
     def _cycle(self, depth: int, rhs: Array, free: Array | None = None) -> Array:
         """A W-cycle, with the same steps of Jacobi's method on the way down and on the way up."""
@@ -77,6 +81,25 @@ class Multigrid:
         smooth(level.lengths)
         return x
 
+    def _iterations(self, x: Array, error: Array, free: Array) -> Iterator[float]:
+        """Conjugate gradients, which update x and its residual in place and yield the norm of that."""
+        mask, direction, overlap = free.astype(np.float32), np.zeros(len(x)), 1.0
+        size = float(np.linalg.norm(error))
+        while size:
+            check_time()
+            better = self._cycle(0, (error / size).astype(np.float32), mask).astype(float)
+            before, overlap = overlap, error @ better
+            direction *= overlap / before
+            direction += better
+            image = self.matrix @ direction
+            image *= free
+            curvature = direction @ image
+            if not (curvature > 0 and overlap > 0):
+                raise np.linalg.LinAlgError("the matrix is not positive definite")
+            x += np.multiply(direction, overlap / curvature, out=better)
+            error -= np.multiply(image, overlap / curvature, out=image)
+            yield (size := float(np.linalg.norm(error)))
+
     def solutions(self, rhs: Array, free: Array) -> Iterator[Array]:
         """Ever better ones, zero outside `free`, each with a hundredth of the last residual.
 
@@ -84,28 +107,15 @@ class Multigrid:
         """
         if self._built_for is None or np.count_nonzero(self._built_for != free) > 0.005 * len(free):
             self._build(free)
-        mask, error = free.astype(np.float32), rhs * free
-        x, direction, overlap = np.zeros(len(rhs)), np.zeros(len(rhs)), 1.0
-        size = float(np.linalg.norm(error))
-        while size:
-            goal = size / 100
-            for _ in range(PATIENCE):
-                check_time()
-                better = self._cycle(0, (error / size).astype(np.float32), mask).astype(float)
-                before, overlap = overlap, error @ better
-                direction *= overlap / before
-                direction += better
-                image = self.matrix @ direction
-                image *= free
-                curvature = direction @ image
-                if not (curvature > 0 and overlap > 0):
-                    raise np.linalg.LinAlgError("the matrix is not positive definite")
-                x += np.multiply(direction, overlap / curvature, out=better)
-                error -= np.multiply(image, overlap / curvature, out=image)
-                size = float(np.linalg.norm(error))
-                if size <= goal:
-                    break
+        x, error = np.zeros(len(rhs)), rhs * free
+        iterations = self._iterations(x, error, free)
+        while goal := float(np.linalg.norm(error)) / 100:
+            is_stale = not np.array_equal(self._built_for, free)  # type: ignore[arg-type]
+            if any(size <= goal for size in islice(iterations, STALE_PATIENCE if is_stale else PATIENCE)):
+                yield x
+            elif is_stale:
+                self._build(free)
+                iterations = self._iterations(x, error, free)
             else:
                 raise np.linalg.LinAlgError("multigrid does not converge")
-            yield x
         yield x

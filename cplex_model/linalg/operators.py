@@ -104,16 +104,22 @@ def fastest_form(matrix: Matrix) -> Matrix:
 def for_products(matrix: Matrix) -> Matrix:
     """A CSR matrix, stored by diagonals if it is a stencil, whose products are then twice as quick."""
     size = matrix.shape[0]
-    offsets = matrix.indices - np.repeat(np.arange(-size, 0, dtype=matrix.indices.dtype), np.diff(matrix.indptr))
-    is_used = np.zeros(2 * size, dtype=bool)
-    is_used[offsets] = True
-    if np.count_nonzero(is_used) * size > 1.3 * matrix.nnz:
+    sample = matrix[np.arange(200) * 7919 % size].tocoo()
+    offsets = np.unique(sample.col - sample.row * 7919 % size)
+    if len(offsets) * size > 1.3 * matrix.nnz:
         return matrix
-    used = np.flatnonzero(is_used) - size
-    diagonals = np.zeros((len(used), size), dtype=matrix.dtype)
-    for row, offset in zip(diagonals, used):
+    diagonals = np.zeros((len(offsets), size))
+    for row, offset in zip(diagonals, offsets):
         row[max(offset, 0) : size + min(offset, 0)] = matrix.diagonal(offset)
-    return sparse.dia_array((diagonals, used), matrix.shape)
+    is_whole = np.count_nonzero(diagonals) == np.count_nonzero(matrix.data)
+    return sparse.dia_array((diagonals, offsets), matrix.shape) if is_whole else matrix
+
+
+def with_entries(matrix: Matrix, entries: Array) -> Matrix:
+    """A sparse matrix that shares the pattern of this one, by rows or by diagonals."""
+    if matrix.format == "dia":
+        return sparse.dia_array((entries, matrix.offsets), matrix.shape)
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _as_operator(matrix: Matrix) -> Operator:
@@ -174,6 +180,8 @@ def magnitude(matrix: Matrix, x: Array) -> Array:
     if isinstance(matrix, Operator):
         signs = np.random.default_rng(0).choice([-1.0, 1.0], size=(2, len(x)))
         return np.abs(matrix.apply(np.vstack([x, signs * size]))).max(axis=0)
+    if sparse.issparse(matrix) and matrix.format == "csr":
+        return with_entries(matrix, np.abs(matrix.data)) @ size
     return abs(matrix) @ size
 
 
@@ -182,4 +190,6 @@ def is_symmetric(matrix: Matrix) -> bool:
     if isinstance(matrix, Operator) or not matrix.shape[0]:
         return False
     probe = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
-    return bool((np.abs(matrix @ probe - probe @ matrix) <= 1e-14 * magnitude(matrix, probe)).all())
+    image = matrix @ probe
+    gap = np.abs(image - probe @ matrix)
+    return bool(not gap.any() or (gap <= 1e-14 * magnitude(matrix, probe)).all())

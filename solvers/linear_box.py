@@ -1,9 +1,8 @@
-"""Minimising ½ dᵀ M d + gᵀ d over a box, for a large sparse symmetric M: cheap gradient steps, and a Newton step."""
+"""A large sparse linear problem over a box, whose matrix M is near symmetric: gradient steps, and a Newton step."""
 
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from cplex_model.arrays import Array, Matrix, max_norm
 from cplex_model.clock import check_time
@@ -11,57 +10,69 @@ from cplex_model.cones import Box
 from cplex_model.linalg.aggregation import Coarsening, surroundings
 from cplex_model.linalg.factor import factorize
 from cplex_model.linalg.multigrid import Multigrid
-from cplex_model.linalg.operators import for_products, magnitude
+from cplex_model.linalg.operators import for_products, magnitude, with_entries
 
 ROUND = 25  # gradient steps between two looks at the active set
 MULTIGRID_FROM = 20_000  # unknowns
 
 
-class BoxQuadratic:
+class LinearBox:
     """Each method starts from a point x and the gradient F there."""
 
-    def __init__(self, M: Matrix, box: Box, coarsenings: list[Coarsening]) -> None:
-        self.M, self.box, self.coarsenings = M, box, coarsenings
-        self.size, self.diagonal = M.shape[0], np.abs(M.diagonal())
+    def __init__(self, M: Matrix, box: Box, coarsenings: list[Coarsening], symmetric: bool) -> None:
+        self.rows, self.M, self.box, self.coarsenings = M, for_products(M), box, coarsenings
+        self.size, self.diagonal = M.shape[0], np.abs(self.M.diagonal())
         self.diagonal += self.diagonal == 0
-        # A chain of unknowns is factored without fill.
-        self.is_iterative = bool(coarsenings) and self.size >= MULTIGRID_FROM and M.nnz > 3.5 * self.size
+        self.is_symmetric = symmetric
+        is_large = self.size >= MULTIGRID_FROM and M.nnz > 3.5 * self.size  # a chain is factored without fill
+        self.is_iterative = is_large and self.is_symmetric and bool(coarsenings)
 
     @cached_property
     def _multigrid(self) -> Multigrid:
-        return Multigrid(self.M, self.coarsenings)
+        return Multigrid(self.rows, self.M, self.coarsenings)
 
     @cached_property
     def _lengths(self) -> Array:
         """Short enough by Gershgorin's theorem, in the units in which the diagonal is 1."""
         units = self.diagonal**-0.5
-        return units / magnitude(self.M, units)
+        return units / (with_entries(self.M, np.abs(self.M.data)) @ units)
 
     @cached_property
     def _advance(self) -> Matrix:
-        M, lengths = self.M, self._lengths.astype(np.float32)
-        entries = np.multiply(M.data, np.repeat(-lengths, np.diff(M.indptr)), dtype=np.float32)
-        advance = for_products(sparse.csr_array((entries, M.indices, M.indptr), M.shape))
-        advance.setdiag(1 + advance.diagonal())
-        return advance
+        """A gradient step, on a step whose entries are counted in their step lengths."""
+        M, by_diagonals = self.M, self.M.format == "dia"
+        lengths = self._lengths if by_diagonals else self._lengths[M.indices]
+        entries = np.multiply(M.data, -lengths, out=np.empty(M.data.shape, np.float32))
+        entries[
+            M.offsets == 0 if by_diagonals else M.indices == np.repeat(np.arange(self.size), np.diff(M.indptr))
+        ] += 1
+        return with_entries(M, entries)
+
+    @cached_property
+    def _memory(self) -> float:
+        """For how many steps momentum may build up, before the skew part of M makes it swing."""
+        if self.is_symmetric:
+            return np.inf
+        return 0.5 / max(max_norm(self._lengths * magnitude(self.rows - self.rows.T, np.ones(self.size))), 1e-6)
 
     def gradient_steps(self, x: Array, F: Array, limit: float, rest: int) -> tuple[Array, int]:
         """Nesterov's method with restarts, until the active set has been calm for `rest` rounds.
 
         It works on the step from x, for which single precision is enough to tell the bounds.
         """
-        box, pull = self.box, self._lengths * F
-        unit = max_norm(box.natural_residual(x, pull)) or 1.0
-        pull, lower, upper = ((v / unit).astype(np.float32) for v in (-pull, box.lower - x, box.upper - x))
+        box, lengths = self.box, self._lengths
+        below, above = (box.lower - x) / lengths, (box.upper - x) / lengths
+        unit = max_norm(np.minimum(np.maximum(-F, below), above)) or 1.0
+        pull, lower, upper = ((v / unit).astype(np.float32) for v in (-F, below, above))
         step, ahead = np.zeros((2, self.size), dtype=np.float32)
-        active, age, count, calm = (lower == 0) | (upper == 0), 0, 0, 0
+        active, age, count, calm = (lower == 0) | (upper == 0), 0.0, 0, 0
         while count < limit and calm < rest:
             check_time()
             for k in range(ROUND):
                 new = self._advance @ ahead
                 new += pull
                 np.minimum(np.maximum(new, lower, out=new), upper, out=new)
-                age = 0 if k == 0 and (ahead - new) @ (new - step) > 0 else age + 1
+                age = 0 if k == 0 and (ahead - new) @ (new - step) > 0 else min(age + 1, self._memory)
                 ahead = np.subtract(new, step, out=step)
                 ahead *= age / (age + 3)
                 ahead += new
@@ -69,18 +80,19 @@ class BoxQuadratic:
             count += ROUND
             before, active = active, (step == lower) | (step == upper)
             calm = calm + 1 if np.count_nonzero(before != active) <= 1e-4 * self.size else 0
-        inside = x + unit * step.astype(float)
+        inside = x + unit * lengths * step
         return np.where(step == lower, box.lower, np.where(step == upper, box.upper, inside)), count
 
-    def steps_at_the_edge(self, x: Array, F: Array, limit: float) -> tuple[Array, int]:
-        """Gradient steps in a band along the edge of the active set, which is few enough unknowns for the cache."""
-        box, held = self.box, ((x == self.box.lower) & (F >= 0)) | ((x == self.box.upper) & (F <= 0))
-        edge = ((x == box.lower) | (x == box.upper)) & (~held | (self.M @ ~held != 0))
-        near = np.flatnonzero(surroundings(edge, self.coarsenings[:2]))
+    def steps_near(self, marked: Array, x: Array, F: Array, limit: float) -> tuple[Array, int]:
+        """Gradient steps in a band around the marked unknowns, which is few enough for the cache."""
+        box, near = self.box, np.flatnonzero(surroundings(marked, self.coarsenings[:2]))
+        if not len(near):
+            return x, 0
         if len(near) > self.size / 2:
             return self.gradient_steps(x, F, limit, 1)
-        band, x = BoxQuadratic(self.M[near][:, near], Box(box.lower[near], box.upper[near]), []), x.copy()
-        x[near], count = band.gradient_steps(x[near], F[near], limit, 1) if len(near) else (0, 0)
+        band = LinearBox(self.rows[near][:, near], Box(box.lower[near], box.upper[near]), [], self.is_symmetric)
+        x = x.copy()
+        x[near], count = band.gradient_steps(x[near], F[near], limit, 1)
         return x, count
 
     def newton_step(self, x: Array, F: Array, tol: float) -> Array:
@@ -93,12 +105,12 @@ class BoxQuadratic:
         start = np.where(free, x, self.box.project(shifted))
         F = F + self.M @ (start - x)
         if not self.is_iterative:
-            start[free] -= factorize(self.M[free][:, free], maybe_definite=True)(F[free])
+            start[free] -= factorize(self.rows[free][:, free], maybe_definite=self.is_symmetric)(F[free])
             return start
         before, terms = np.inf, max_norm(self.diagonal * x)
         enough = min(max(1e-4 * tol, 1e-15 * terms), 1e-12 * terms)
         for step in self._multigrid.solutions(-F, free):
-            x, left = start + step, F + self._multigrid.matrix @ step
+            x, left = start + step, F + self.M @ step
             unsolved = max_norm(left * free)
             is_exact = unsolved <= enough or unsolved > before / 2
             if is_exact or max_norm(self.box.natural_residual(x, left * ~free)) > max(tol, unsolved):
