@@ -117,6 +117,14 @@ class SchurSystem:
         parts = zip(self.scaling.parts, own.paired.parts, own.used)
         return own.paired.assemble(getattr(part, method)(v[at], used) for part, (_, at), used in parts)
 
+    def _on_kept(self, method: str, v: Array) -> Array:
+        """Zero in the cones that are eliminated."""
+        own, result = self.structure, np.zeros(len(v))
+        for part, (_, at) in zip(self.scaling.parts, own.paired.parts):
+            if (stays := ~own.eliminated[at]).any():
+                result[at] = getattr(part, method)(v[at] * stays)
+        return result
+
     def _refined(self, direction: Direction, residual: Array) -> tuple[Direction, bool]:
         """Minimal-residual refinement, which goes on working where the Schur complement has lost all digits."""
         error, zero = self._error(direction, residual), np.zeros(len(direction.y))
@@ -146,7 +154,7 @@ class SchurSystem:
         paired, gone = own.paired.size, own.eliminated
         rhs = -residual
         if self._keeps_cones:
-            rhs[:paired] += scaling.each("push", target * ~gone)
+            rhs[:paired] += self._on_kept("push", target)
         reduced = rhs[own.kept] + own.At @ self._at_used("expand_at", (target - pulled) * gone)
         solution = self._solve(np.concatenate([reduced, rhs[own.equations]]))
         if not np.isfinite(solution).all():
@@ -156,8 +164,8 @@ class SchurSystem:
         dy = (own.A @ dx[own.kept] + residual[:paired]) * gone
         scaled_x = target - scaling.each("pull", dy)
         if self._keeps_cones:
-            scaled_x = np.where(gone, scaled_x, scaling.each("shrink", dx[:paired]))
-            dy += scaling.each("push", (target - scaled_x) * ~gone)
+            scaled_x = np.where(gone, scaled_x, self._on_kept("shrink", dx[:paired]))
+            dy += self._on_kept("push", target - scaled_x)
         if not rough:
             dx[:paired] += scaling.each("expand", scaled_x * gone)
         return Direction(dx, dy, scaled_x, scaling.scaled_dual(target, scaled_x, dy))
