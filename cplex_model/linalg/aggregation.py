@@ -1,4 +1,4 @@
-"""Coarser and coarser versions of a matrix like a Laplacian, by smoothed aggregation (Vaněk, Mandel and Brezina 1996)."""
+"""Coarser versions of a matrix like a Laplacian, by smoothed aggregation (Vaněk, Mandel and Brezina 1996)."""
 
 from typing import NamedTuple
 
