@@ -4,7 +4,6 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -36,26 +35,36 @@ def geometric_mean(values: Iterable[float]) -> float:
     return float(np.exp(np.mean(np.log(list(values)))))
 
 
-@cache
-def has_peer(package: str) -> bool:
+def _is_installed(package: str) -> bool:
     try:
-        found = subprocess.run(["dpkg", "-s", package], capture_output=True).returncode == 0
+        return subprocess.run(["dpkg", "-s", package], capture_output=True).returncode == 0
     except OSError:
-        found = False
-    if not found:
-        print(f"  skipped: the peer needs Debian's package {package}")
-    return found
+        return False
+
+
+def has_peer(*packages: str) -> bool:
+    missing = [package for package in packages if not _is_installed(package)]
+    if missing:
+        print(f"  skipped: the peer needs Debian's {' and '.join(missing)}")
+    return not missing
 
 
 def run_peer(script: str, method: str, limit: float, matrix: Any, **vectors: Any) -> tuple[float, Any]:
-    """The peer's own time for the solve, and its answer; infinity and None if it crashes or overruns."""
+    """The peer's own time for the solve, and its answer; infinity and None if it crashes or overruns.
+
+    An exception in the script is our fault or the installation's, so it must not count as the peer's failure.
+    """
     with tempfile.TemporaryDirectory() as folder:
         problem, answer = Path(folder, "problem.npz"), Path(folder, "answer.npz")
         np.savez(problem, data=matrix.data, indices=matrix.indices, indptr=matrix.indptr, **vectors)
+        command = [DEBIAN_PYTHON, PEERS / script, problem, method, answer]
         try:
-            command = [DEBIAN_PYTHON, PEERS / script, problem, method, answer]
-            subprocess.run(command, capture_output=True, timeout=limit + 1, check=True, cwd=folder)
-        except subprocess.SubprocessError:
+            run = subprocess.run(command, capture_output=True, text=True, timeout=limit + 1, cwd=folder)
+        except subprocess.TimeoutExpired:
+            return np.inf, None
+        if "Traceback" in run.stderr:
+            raise SystemExit(f"  {script} did not run: {run.stderr.splitlines()[-1]}")
+        if run.returncode:
             return np.inf, None
         with np.load(answer) as stored:
             return float(stored["seconds"]), stored["x"]

@@ -25,7 +25,7 @@ CLARABEL_MEMORY = 16 * 2**30
 
 
 def friction(data: Path, profile: Path | None) -> None:
-    peers, table = SICONOS if has_peer("python3-siconos") else (), []
+    peers, table = SICONOS if has_peer("python3-siconos", "python3-scipy") else (), []
     warnings.simplefilter("ignore")
     print(f"  {'seconds to 1e-8':<30}{'contacts':>9}", *(f"{name:>8}" for name in ("ours", *peers)))
     paths, solved = sorted((data / "friction").glob("*.hdf5")), 0
@@ -105,9 +105,12 @@ def _clarabel(problem: Any) -> tuple[float, float]:
 
     def solve() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (CLARABEL_MEMORY, CLARABEL_MEMORY))
-        solution = chain.invert(chain.solve_via_data(program, data, solver_opts=dict(options)), inverse)
+        times: list[float] = []
+        while len(times) < 5 and sum(times) < 1:
+            solution = chain.invert(chain.solve_via_data(program, data, solver_opts=dict(options)), inverse)
+            times.append(solution.attr["solve_time"])
         found = solution.primal_vars.get(x.id)
-        answer.send((solution.attr["solve_time"], np.nan if found is None else problem.objective(np.ravel(found))))
+        answer.send((min(times), np.nan if found is None else problem.objective(np.ravel(found))))
 
     process = multiprocessing.get_context("fork").Process(target=solve)
     process.start()
