@@ -10,8 +10,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-WORKS = ["obstacle", "obstacle-growth", "factorizations", "friction", "sdplib", "socp", "cubic-200", "cubic-500"]
-WORKS += ["loop-rows", "family", "cournot", "warm", "sweep"]
+WORKS = ["obstacle", "obstacle-large", "obstacle-growth", "factorizations", "friction", "sdplib", "socp"]
+WORKS += ["cubic-200", "cubic-500", "loop-rows", "family", "cournot", "warm", "sweep"]
 
 
 def run(work: str, arguments: argparse.Namespace) -> None:
