@@ -11,6 +11,7 @@ from cplex_model.cones import Product
 from cplex_model.cones.hkm import HKMScaling
 from cplex_model.cones.lanczos import least_eigenvalue
 from cplex_model.cones.scaling import Scaling
+from cplex_model.linalg.schur import BlockSchur
 from cplex_model.linalg.schur_parts import Sum, contribution
 from cplex_model.problems.program import conic_program
 
@@ -120,3 +121,21 @@ def test_schur_complements_against_their_definitions(kind, cone):
 def test_the_least_eigenvalue_by_lanczos(values):
     frame = np.linalg.qr(np.random.default_rng(0).normal(size=(len(values),) * 2)).Q
     assert least_eigenvalue((frame * values @ frame.T).dot, len(values)) == pytest.approx(values[0], rel=0.02)
+
+
+def test_a_schur_complement_keeps_its_digits_where_there_is_no_interior():
+    """⟨11ᵀ, L 11ᵀ R⟩ = (1ᵀ L 1)(1ᵀ R 1), and both factors are planted."""
+    random, n = np.random.default_rng(0), 80
+    frame = np.linalg.qr(np.column_stack([np.ones(n), random.normal(size=(n, n - 1))])).Q
+    leaning = frame[:, 1] + 1e-5 * frame[:, 0]
+    L, R = frame * np.r_[1e-12, np.ones(n - 1)] @ frame.T, np.eye(n) + 1e10 * np.outer(leaning, leaning)
+    block = BlockSchur(sparse.csr_array(flatten(np.ones((n, n)))[None]), cm.PSD(n))
+    assert block(L, R)[0, 0] == pytest.approx((n * 1e-12) * (n * 2), rel=1e-2, abs=0)
+
+
+def test_the_bisection_relaxation_of_a_cycle():
+    """The graph looks the same from each vertex, so the bound is n λ₂ / 4."""
+    n = 60
+    rows = [flatten(np.ones((n, n))), *(entry(n, k, k) for k in range(n))]
+    result = maximum((cycle(n) - 2 * np.eye(n)) / 4, rows, 1 - np.eye(n + 1)[0])
+    assert result.success and -result.objective == pytest.approx(n * (1 - np.cos(2 * np.pi / n)) / 2, abs=1e-6)

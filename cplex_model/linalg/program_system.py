@@ -6,7 +6,7 @@ unknowns of the other side, bordered by the equations of the eliminated side.
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack, qr, solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
 from ..arrays import Array, Matrix, max_norm
 from ..clock import check_time
@@ -178,13 +178,20 @@ class OrthogonalSystem(SchurSystem):
         super().__init__(structure, scaling, lambda rhs: rhs)
         scaled = scaling.each("pull", structure.At.toarray()).T
         damping = np.diag(1e-14 * np.linalg.norm(scaled, axis=0) + 1e-150)
-        Q, self._R = qr(np.vstack([scaled, damping]), mode="economic", check_finite=False)
-        self._Q = Q[: len(scaled)]
+        stacked = np.asfortranarray(np.vstack([scaled, damping]))
+        self._reflectors, self._blocks, _ = lapack.dgeqrt(min(48, len(damping)), stacked, overwrite_a=True)
+        self._R = np.asfortranarray(self._reflectors[: len(damping)])
+
+    def _rotated(self, v: Array, trans: str) -> Array:
+        """Q v or Qᵀ v, with v filled up with zeros."""
+        padded = np.append(v, np.zeros(len(self._reflectors) - len(v)))[:, None]
+        return lapack.dgemqrt(self._reflectors, self._blocks, padded, trans=trans)[0][:, 0]
 
     def _once(self, target: Array, residual: Array, pulled: Array, rough: bool) -> Direction:
         own, dx = self.structure, np.zeros(len(residual))
-        half = (target - pulled) @ self._Q - solve_triangular(self._R, residual[own.kept], "T", check_finite=False)
-        scaled_x = target - pulled - self._Q @ half
+        half = self._rotated(target - pulled, "T")[: len(own.kept)]
+        half -= solve_triangular(self._R, residual[own.kept], "T", check_finite=False)
+        scaled_x = target - pulled - self._rotated(half, "N")[: len(target)]
         dx[own.kept] = solve_triangular(self._R, half, check_finite=False)
         dx[: len(target)] = self.scaling.each("expand", scaled_x)
         if not np.isfinite(dx).all():

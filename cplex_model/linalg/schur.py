@@ -4,6 +4,7 @@ L and R are symmetric, and one object under Nesterov-Todd scaling. Sparse Aᵢ m
 For the others L Aⱼ R is formed, from the rows that Aⱼ uses (Fujisawa, Kojima and Nakata 1997).
 """
 
+import contextlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..clock import check_time
 from ..cones import PSD
 
 CHUNK = 30_000  # floats in a temporary array, few enough to stay in the cache
+MOST_MENDED = 16  # matrices
 
 
 def _chunks(count: int, step: int) -> Iterator[slice]:
@@ -132,8 +134,9 @@ class BlockSchur:
         rows = np.flatnonzero(counts)
         rows = rows[np.argsort(counts[rows], kind="stable")]
         self.few = few = _entrywise_count(counts[rows], cone)
+        self.triangle = triangle = cone.triangle
         self.rows = np.concatenate([np.sort(rows[:few]), np.sort(rows[few:])])
-        constraints, triangle = constraints[self.rows], cone.triangle
+        constraints = constraints[self.rows]
         self.entrywise = _Entrywise(constraints[:few], cone) if few else None
         self.groups = _group_by_support(constraints, np.arange(few, len(rows)), cone) if few < len(rows) else []
         if self.groups:
@@ -141,6 +144,8 @@ class BlockSchur:
             weighted = constraints.data * triangle.weight[constraints.indices]
             self.upper = triangle.upper[used]
             self.both = np.append(self.upper, self.upper % cone.order * cone.order + self.upper // cone.order)
+            self.others = constraints[few:]
+            self.squared_norms = self.others.multiply(self.others).sum(axis=1)
             self.inner = sparse.csr_array((weighted, columns, constraints.indptr), (len(rows), len(used)))
 
     def __call__(self, L: Array, R: Array) -> Array:
@@ -152,4 +157,20 @@ class BlockSchur:
                 upper = images if L is R else (images[: len(self.upper)] + images[len(self.upper) :]) / 2
                 S[members] = (self.inner @ upper).T
         S[:few, few:] = S[few:, :few].T
+        if self.groups:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                self._mend(S[few:, few:], L, R)
         return S
+
+    def _mend(self, S: Array, L: Array, R: Array) -> None:
+        """A constraint that leaves no interior, such as ⟨11ᵀ, X⟩ = 0, has a diagonal entry in which all digits cancel.
+
+        With L = P Pᵀ and R = Q Qᵀ it is also ‖Pᵀ A Q‖², which keeps them.
+        """
+        shares = S.diagonal() / (self.squared_norms * (L.diagonal().max() * R.diagonal().max()))
+        lost = np.argsort(shares)[: min(np.count_nonzero(shares < 1e-16), MOST_MENDED)]
+        if len(lost):
+            P, Q = np.linalg.cholesky(L), np.linalg.cholesky(R)
+            matrices = (self.others[lost].toarray() / self.triangle.weight)[:, self.triangle.position]
+            roots = (P.T @ matrices.reshape(-1, *L.shape) @ Q).reshape(len(lost), -1)
+            S[np.ix_(lost, lost)] = roots @ roots.T
