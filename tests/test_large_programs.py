@@ -9,7 +9,7 @@ from scipy import sparse
 import cplex_model as cm
 from cplex_model.cones import Product
 from cplex_model.cones.hkm import HKMScaling
-from cplex_model.cones.lanczos import least_eigenvalue
+from cplex_model.cones.least_eigenvalue import by_lanczos
 from cplex_model.cones.scaling import Scaling
 from cplex_model.linalg.schur import BlockSchur
 from cplex_model.linalg.schur_parts import Sum, contribution
@@ -120,7 +120,7 @@ def test_schur_complements_against_their_definitions(kind, cone):
 @pytest.mark.parametrize("values", [np.linspace(-3, 5, 200), np.r_[-40, np.ones(99)], np.full(60, -2.0)])
 def test_the_least_eigenvalue_by_lanczos(values):
     frame = np.linalg.qr(np.random.default_rng(0).normal(size=(len(values),) * 2)).Q
-    assert least_eigenvalue((frame * values @ frame.T).dot, len(values)) == pytest.approx(values[0], rel=0.02)
+    assert by_lanczos((frame * values @ frame.T).dot, len(values)) == pytest.approx(values[0], rel=0.02)
 
 
 def test_a_schur_complement_keeps_its_digits_where_there_is_no_interior():

@@ -12,7 +12,7 @@ from scipy.linalg import blas, lapack
 from ..arrays import Array
 from ..clock import check_time
 from .base import Cone
-from .lanczos import least_eigenvalue
+from .least_eigenvalue import LANCZOS_FROM, by_bisection, by_lanczos
 from .product import Product
 from .scaling import PartScaling, Scaling, identity_scaling
 from .semidefinite import PSD
@@ -42,6 +42,14 @@ def _whitened(factor: Array, matrix: Array, v: Array) -> Array:
     """L⁻¹ M L⁻ᵀ v."""
     image = blas.dsymv(1.0, matrix.T, blas.dtrsv(factor, v, lower=True, trans=True), lower=True)
     return blas.dtrsv(factor, image, lower=True, overwrite_x=True)
+
+
+def _least_whitened(factor: Array, matrix: Array) -> float:
+    """The least eigenvalue of L⁻¹ M L⁻ᵀ. It overwrites M."""
+    if len(matrix) >= LANCZOS_FROM:
+        return by_lanczos(partial(_whitened, factor, matrix), len(matrix))
+    half = blas.dtrsm(1.0, factor, matrix.T, lower=True, overwrite_b=True)
+    return by_bisection(blas.dtrsm(1.0, factor, half, side=1, lower=True, trans_a=True, overwrite_b=True))
 
 
 class HKMPart(PartScaling):
@@ -93,7 +101,7 @@ class HKMPart(PartScaling):
 
     def lowest(self, v: Array, dual: bool = False) -> Array:
         blocks = zip(self._y_factors if dual else self._x_factors, self.cone.matrices(v))
-        return np.array([least_eigenvalue(partial(_whitened, *block), self.cone.order) for block in blocks])
+        return np.array([_least_whitened(*block) for block in blocks])
 
 
 class HKMScaling(Scaling):

@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 from ..arrays import Array
 from ..clock import check_time
 from .base import Cone, Spectrum
-from .lanczos import least_eigenvalue
+from .least_eigenvalue import LANCZOS_FROM, by_bisection, by_lanczos
 from .scaling import PartScaling, require_positive
 from .semidefinite import PSD, Eigenbasis
 
@@ -145,6 +145,8 @@ class SemidefiniteScaling(PartScaling):
         root, matrices = self.values**-0.5, self.cone.matrices(v)
         matrices *= root[:, :, None]
         matrices *= root[:, None, :]
-        if self.cone.order >= 90:
-            return np.array([least_eigenvalue(matrix.dot, len(matrix)) for matrix in matrices])
+        if self.cone.order >= LANCZOS_FROM:
+            return np.array([by_lanczos(matrix.dot, len(matrix)) for matrix in matrices])
+        if self.cone.order >= 30:  # below, it pays to take all eigenvalues of all blocks in one call
+            return np.array([by_bisection(matrix.T) for matrix in matrices])
         return np.linalg.eigvalsh(matrices)[:, 0]

@@ -7,12 +7,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix
+from ..arrays import Array, Matrix, ranges
 from ..cones import PSD, Cone
 from ..cones.hkm import suits_hkm
 from ..cones.scaling import PartScaling, SecondOrderScaling
 from .cone_map import WIDE, block_matrix
 from .schur import BlockSchur
+
+PAIRS_A_BLOCK = 8_000  # pairs of entries that take as long as one block that is handled by itself
+MOST_PAIRS = 4_000_000  # each keeps 56 bytes
 
 
 class Sum:
@@ -74,6 +77,27 @@ def _by_sparsity(cone: PSD, A: Matrix) -> Contribution:
     return add
 
 
+def _by_pairs(cone: PSD, A: Matrix) -> Contribution:
+    """For many small blocks at once: each entry of A meets itself and the later ones of its block."""
+    entries, order = A.tocoo(), cone.order
+    block, place = np.divmod(entries.row.astype(np.intp), cone.width)
+    i, j = np.divmod(cone.triangle.upper[place], order)
+    partners = np.searchsorted(block, block, side="right") - np.arange(A.nnz)
+    first, second = np.repeat(np.arange(A.nnz), partners), ranges(np.arange(A.nnz), partners)
+    halves, owners = entries.data * cone.triangle.weight[place] / np.sqrt(2), entries.col.astype(np.intp)
+    weights = halves[first] * halves[second] / (1 + (first == second))
+    ik, il, jk, jl = (((block * order + row) * order)[first] + column[second] for row in (i, j) for column in (i, j))
+    targets = [owners[a] * A.shape[1] + owners[b] for a, b in ((first, second), (second, first))]
+
+    def add(part: PartScaling, S: Sum) -> None:
+        W = part.sides()[0].ravel()
+        terms = weights * (W.take(ik) * W.take(jl) + W.take(il) * W.take(jk))
+        for target in targets:
+            np.add.at(S.matrix.ravel(), target, terms)
+
+    return add
+
+
 def _by_blocks(cone: Cone, A: Matrix) -> Contribution:
     places, owners = cone.split(np.arange(cone.size)), np.arange(cone.count)[:, None]
     transposed = sparse.csr_array(A.T)
@@ -94,8 +118,14 @@ def _by_blocks(cone: Cone, A: Matrix) -> Contribution:
 def contribution(cone: Cone, A: Matrix) -> Contribution:
     """A has no entries in the rows of the cones that are kept."""
     entries = A.shape[0] * A.shape[1]
-    if isinstance(cone, PSD) and (suits_hkm(cone) or (cone.order > 6 and entries > 20_000)):
+    if isinstance(cone, PSD) and suits_hkm(cone):
         return _by_sparsity(cone, A)
+    if isinstance(cone, PSD):
+        pairs = (np.diff(A.indptr[:: cone.width]) ** 2.0).sum() / 2
+        if pairs <= min(cone.count * min(PAIRS_A_BLOCK, 3 * cone.width**2), MOST_PAIRS):
+            return _by_pairs(cone, A)
+        if cone.order > 6 and entries > 20_000:
+            return _by_sparsity(cone, A)
     if entries <= 20_000 or (A.nnz > 0.1 * entries and not isinstance(cone, PSD)):
         return _by_scaled_columns(A)
     return _by_blocks(cone, A)

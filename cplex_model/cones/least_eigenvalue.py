@@ -1,4 +1,4 @@
-"""The least eigenvalue of a large symmetric map, roughly."""
+"""The least eigenvalue of a symmetric matrix, which tells how long a step may be."""
 
 from collections.abc import Callable
 
@@ -8,9 +8,17 @@ from scipy.linalg import lapack
 from ..arrays import Array
 
 STEPS = 40
+LANCZOS_FROM = 105  # the order from which its steps cost less than a reduction to tridiagonal form
 
 
-def least_eigenvalue(apply: Callable[[Array], Array], order: int) -> float:
+def by_bisection(matrix: Array) -> float:
+    """It overwrites the matrix."""
+    if not np.isfinite(matrix).all():
+        raise np.linalg.LinAlgError("the direction is not finite")
+    return float(lapack.dsyevr(matrix, compute_v=False, range="I", il=1, iu=1, lower=True, overwrite_a=True)[0][0])
+
+
+def by_lanczos(apply: Callable[[Array], Array], order: int) -> float:
     """To about a percent where it is below -1/2. It may err upwards, so a step that rests on it has to be checked."""
     basis = np.empty((STEPS + 1, order))
     basis[0] = np.cos(np.arange(order) ** 2.0)
