@@ -11,13 +11,13 @@ from scipy import sparse
 from cplex_model.algorithm import Algorithm, Iterates
 from cplex_model.analysis.monotone import least_curvature, refutation
 from cplex_model.arrays import Array, max_norm
-from cplex_model.cones import PSD, Product
+from cplex_model.cones import Product
 from cplex_model.cones.base import PairFunction
 from cplex_model.cones.hkm import suits_hkm
 from cplex_model.cones.scaling import Scaling
-from cplex_model.linalg.augmented import AugmentedStructure
 from cplex_model.linalg.interior import Direction, InteriorSystem, System
 from cplex_model.linalg.operators import magnitude
+from cplex_model.linalg.program_choice import program_systems
 from cplex_model.linalg.program_system import SchurStructure
 from cplex_model.point import Point, inward
 from cplex_model.problem import Problem
@@ -106,16 +106,8 @@ class Path:
     def _program(self) -> Callable[[Scaling], System] | None:
         if self.form.program is None or not self.form.program.is_linear:
             return None
-        J, dual = sparse.csr_array(self.form.differentiate(self.first)), self.form.program.is_multiplier
-        weight, widest = np.zeros(len(dual)), 0
-        for part, at in self.cone.parts:
-            weight[: self.cone.size][at] = part.width if isinstance(part, PSD) else 1
-            widest = max(widest, part.width * isinstance(part, PSD))
-        side = dual if weight[dual].sum() >= weight[~dual].sum() else ~dual
-        left = len(side) - np.count_nonzero(side[: self.cone.size])
-        if widest > 120 or left <= 300 or (left <= 3_000 and (widest or J.nnz > 0.05 * left**2)):
-            return SchurStructure(J, self.cone, side)
-        return AugmentedStructure(J, self.cone, dual)
+        J = sparse.csr_array(self.form.differentiate(self.first))
+        return program_systems(J, self.cone, self.form.program.is_multiplier)
 
     @property
     def allows_hkm(self) -> bool:

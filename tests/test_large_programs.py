@@ -1,4 +1,4 @@
-"""The paths that only large or many semidefinite blocks take, on programs with known optima."""
+"""The paths that only large conic programs take, against known optima and definitions."""
 
 import numpy as np
 import pytest
@@ -57,7 +57,7 @@ def complementary(cone, random):
         in_x = np.arange(cone.order) < 3
         return [np.concatenate([flatten(frame * side @ frame.T) for frame in frames]) for side in (in_x, ~in_x)]
     if isinstance(cone, cm.SecondOrder):
-        return np.array([5.0, 3, 4]), np.array([5.0, -3, -4])
+        return np.tile([5.0, 3, 4], cone.count), np.tile([5.0, -3, -4], cone.count)
     if isinstance(cone, cm.Free):
         return random.normal(size=cone.size), np.zeros(cone.size)
     return np.arange(cone.size) % 2 * 1.0, 1.0 - np.arange(cone.size) % 2
@@ -70,15 +70,18 @@ def complementary(cone, random):
         ([cm.PSD(55), cm.Nonnegative(6), cm.Free(3)], [cm.Free(40), cm.Nonnegative(20)]),
         ([cm.Free(40), cm.SecondOrder(3), cm.PSD(4)], [cm.PSD(50, count=2), cm.PSD(9), cm.Free(2)]),
         ([cm.Free(90)], [cm.PSD(8, count=30), cm.PSD(12)]),
+        ([cm.Free(400)], [cm.SecondOrder(3, count=300), cm.Nonnegative(100)]),
+        ([cm.SecondOrder(3, count=300), cm.Free(5)], [cm.Free(400)]),
     ],
-    ids=["primal", "dual", "many"],
+    ids=["primal", "dual", "many", "filling", "filling-equations"],
 )
 def test_planted_programs(variables, multipliers, tol):
     random = np.random.default_rng(1)
     (x, reduced_cost), (y, slack) = (
         map(np.concatenate, zip(*(complementary(cone, random) for cone in cones))) for cones in (variables, multipliers)
     )
-    A = sparse.random_array((len(y), len(x)), density=0.03, rng=random, data_sampler=random.standard_normal)
+    density = 3 / min(len(x), len(y))
+    A = sparse.random_array((len(y), len(x)), density=density, rng=random, data_sampler=random.standard_normal)
     c = reduced_cost + A.T @ y
     result = conic_program(c, A, slack - A @ x, variables, multipliers).solve(tol=tol)
     assert result.success and result.objective == pytest.approx(c @ x, rel=100 * tol)
@@ -96,13 +99,14 @@ def constraints(kind, cone, random):
 
 
 @pytest.mark.parametrize("kind", ["diagonal", "single", "few", "mixed"])
-@pytest.mark.parametrize("cone", [cm.PSD(50), cm.PSD(30, count=2), cm.PSD(8, count=25), cm.PSD(3, count=60)], ids=str)
+@pytest.mark.parametrize("cone", [cm.PSD(50, count=2), cm.PSD(30), cm.PSD(8, count=25), cm.PSD(3, count=60)], ids=str)
 def test_schur_complements_against_their_definitions(kind, cone):
     random, n = np.random.default_rng(2), cone.order
     A, roots = constraints(kind, cone, random), random.normal(size=(2, cone.count, n, 2 * n))
     X, Y = roots @ roots.mT
     x, y = (np.concatenate([flatten(block) for block in side]) for side in (X, Y))
-    matrices = np.array([[unflatten(v, n) for v in column.reshape(cone.count, -1)] for column in A.toarray().T])
+    basis = np.array([unflatten(v, n) for v in np.eye(cone.width)])
+    matrices = np.tensordot(A.toarray().T.reshape(-1, cone.count, cone.width), basis, 1)
 
     def power(matrix, exponent):
         values, vectors = np.linalg.eigh(matrix)

@@ -65,6 +65,10 @@ class AugmentedStructure:
             return False
         return True
 
+    def multiplications(self) -> float:
+        """Those of a factorization, once there has been one."""
+        return float((np.diff(self._factors.factors()[0].indptr) ** 2.0).sum() / 2)
+
     def __call__(self, scaling: Scaling) -> "AugmentedSystem":
         check_time()
         entries = [np.empty(0)]

@@ -118,14 +118,13 @@ def _by_blocks(cone: Cone, A: Matrix) -> Contribution:
 def contribution(cone: Cone, A: Matrix) -> Contribution:
     """A has no entries in the rows of the cones that are kept."""
     entries = A.shape[0] * A.shape[1]
-    if isinstance(cone, PSD) and suits_hkm(cone):
-        return _by_sparsity(cone, A)
-    if isinstance(cone, PSD):
-        pairs = (np.diff(A.indptr[:: cone.width]) ** 2.0).sum() / 2
-        if pairs <= min(cone.count * min(PAIRS_A_BLOCK, 3 * cone.width**2), MOST_PAIRS):
-            return _by_pairs(cone, A)
-        if cone.order > 6 and entries > 20_000:
-            return _by_sparsity(cone, A)
+    if suits_hkm(cone):
+        return _by_sparsity(cone, A)  # type: ignore[arg-type]
     if entries <= 20_000 or (A.nnz > 0.1 * entries and not isinstance(cone, PSD)):
         return _by_scaled_columns(A)
-    return _by_blocks(cone, A)
+    if not isinstance(cone, PSD):
+        return _by_blocks(cone, A)
+    pairs = (np.diff(A.indptr[:: cone.width]) ** 2.0).sum() / 2
+    if pairs <= min(cone.count * min(PAIRS_A_BLOCK, 3 * cone.width**2), MOST_PAIRS):
+        return _by_pairs(cone, A)
+    return _by_sparsity(cone, A) if cone.order > 6 else _by_blocks(cone, A)
