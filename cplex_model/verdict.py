@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import EPSILON, Array, max_norm
 from .linalg.operators import magnitude
-from .point import Point
+from .point import Point, inward
 from .problem import Problem
 
 ROUNDING = 8 * EPSILON
@@ -50,7 +50,8 @@ class Judge:
         box = problem.cone.bounds
         if not problem.is_affine and problem.cone.box is None:
             projected = problem.at(box.project(point.x - point.natural_residual))
-            if not projected.is_finite and not problem.at(_past_rounding(projected)).is_finite:
+            inside = problem.at(_past_rounding(projected))
+            if not (inside.is_finite or projected.is_finite) or self._is_past_a_pole(point, inside):
                 self.objection = "F is undefined at the projected point"
                 return None
         shifted = point.x - point.F
@@ -59,10 +60,19 @@ class Judge:
         if (x == point.x).all():
             return point
         on_bounds = problem.at(x)
-        if not on_bounds.is_finite:
+        if not on_bounds.is_finite or self._is_past_a_pole(point, on_bounds):
             self.objection = "F is undefined at the projected point"
             return None
         return on_bounds if (np.abs(on_bounds.natural_residual) <= allowed).all() else point
+
+    def _is_past_a_pole(self, point: Point, projected: Point) -> bool:
+        """Rounding can keep F finite on a pole, as X⁻¹ is for a singular X. F then changes fastest nearest to it."""
+        if self.problem.is_affine or (np.abs(projected.F - point.F) <= np.abs(point.F) / 2 + 1e3 * self.tol).all():
+            return False
+        distances = EPSILON * max_norm(point.x) * np.array([1e2, 1e4, 1e6])
+        near, farther, farthest = (self.problem.at(inward(self.problem, point.x, d)) for d in distances)
+        is_steepening = max_norm(near.F - farther.F) > 3 * max_norm(farther.F - farthest.F)
+        return is_steepening and farthest.residual > 100 * self.tol
 
     def _runs_off(self, point: Point) -> bool:
         """The residual falls no faster than the growing point: the solution is at infinity."""

@@ -85,6 +85,23 @@ def test_rounding_in_large_terms_is_allowed_for():
     assert result.success and result.x == pytest.approx(np.linalg.solve([[3, 1], [1, 3]], [1 / 0.7, 1 / 0.9]))
 
 
+def test_a_point_just_past_the_pole_of_an_inverse_is_not_solved():
+    model = cm.Model()
+    X, S = model.variable("X", cm.PSD(3)), model.parameter("S", np.eye(3))
+    model.complement(X, S - X.inv())
+    for root in np.random.default_rng(0).normal(size=(8, 3, 3)):
+        value = root @ root.T + 0.3 * np.eye(3)
+        assert model.solve(parameters={"S": value})["X"] == pytest.approx(np.linalg.inv(value), abs=1e-6)
+
+
+@pytest.mark.parametrize("slope", [4, 40])
+def test_a_point_just_past_a_pole_within_rounding_of_a_bound_is_not_solved(slope):
+    model = cm.Model()
+    y = model.variable("y", cm.Box(0.1 * 3, 5), start=2.0)
+    model.complement(y, slope - 1 / (y - 0.3))
+    assert model.solve()["y"] == pytest.approx(0.3 + 1 / slope)
+
+
 def test_a_structurally_singular_matrix_never_reaches_superlu(monkeypatch):
     matrix = sparse.eye_array(200, format="lil")
     matrix[1, 0], matrix[1, 1] = 1.0, 0.0
