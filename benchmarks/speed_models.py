@@ -175,11 +175,14 @@ def warm() -> None:
 
 
 def sweep() -> None:
-    from distributed import Client, LocalCluster
-
+    has_dask = importlib.util.find_spec("distributed") is not None
+    if has_dask:
+        from distributed import Client, LocalCluster
+    else:
+        print("  skipped on Dask: it needs the extra dask")
     model = models.Cubic(60)
     cases = [{"Q": (1 + 0.2 * np.sin(k)) * model._planted[1]} for k in range(600)]
-    for kind in ("processes", "Dask"):
+    for kind in ("processes", "Dask") if has_dask else ("processes",):
         times = []
         for workers in (1, 2):
             options = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
