@@ -87,7 +87,7 @@ class HKMPart(PartScaling):
         if not self.cone.is_sparse(6 * len(wanted)):
             return self.pull(v)
         triangle, result = self.cone.triangle, np.zeros(v.shape)
-        i, j = np.divmod(triangle.upper[wanted], self.cone.order)
+        i, j = self.cone.coordinates(wanted)
         half, X = self._times(v, self.inverses)[0].T.copy(), self.X[0]  # type: ignore[arg-type]
         both = np.einsum("ij,ij->i", half[i], X[j]) + np.einsum("ij,ij->i", half[j], X[i])
         result[wanted] = both * triangle.weight[wanted] / 2

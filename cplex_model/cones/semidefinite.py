@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from ..arrays import Array, Matrix
+from ..arrays import Array, Matrix, Positions
 from ..errors import ModelError
 from .base import Cone, Spectrum, checked_shape
 
@@ -67,9 +67,17 @@ class PSD(Cone):
         weight = np.where(rows == columns, 1.0, math.sqrt(2))
         return Triangle(rows * self.order + columns, weight, position.ravel())
 
+    def coordinates(self, at: Positions) -> tuple[Array, Array]:
+        """The rows and columns of these flat entries of one matrix."""
+        return np.divmod(self.triangle.upper[at], self.order)
+
     def matrices(self, x: Array) -> Array:
         """Shape (..., count, n, n)."""
-        entries = (self.split(x) / self.triangle.weight).take(self.triangle.position, axis=-1)
+        return self.matrices_of_rows(self.split(x))
+
+    def matrices_of_rows(self, rows: Array) -> Array:
+        """From shape (..., width) to (..., n, n)."""
+        entries = (rows / self.triangle.weight).take(self.triangle.position, axis=-1)
         return entries.reshape(*entries.shape[:-1], self.order, self.order)
 
     def is_sparse(self, entries: int) -> bool:
@@ -78,12 +86,12 @@ class PSD(Cone):
 
     def cheapest_matrix(self, row: Array) -> Matrix:
         """The matrix of one cone, in the form that is quickest to multiply by."""
-        triangle, filled = self.triangle, row != 0
+        filled = row != 0
         if not self.is_sparse(int(np.count_nonzero(filled))):
-            return (row / triangle.weight).take(triangle.position).reshape(self.order, self.order)
+            return self.matrices_of_rows(row)
         at = np.flatnonzero(filled)
-        i, j = np.divmod(triangle.upper[at], self.order)
-        halves = row[at] * triangle.weight[at] / 2
+        i, j = self.coordinates(at)
+        halves = row[at] * self.triangle.weight[at] / 2
         return sparse.csr_array((np.tile(halves, 2), (np.append(i, j), np.append(j, i))), (self.order,) * 2)
 
     def flatten(self, matrices: Array) -> Array:

@@ -94,7 +94,7 @@ class SemidefiniteScaling(PartScaling):
         if self._G is None or not self.cone.is_sparse(4 * len(wanted)):
             return self.expand(v)
         G, triangle, result = self.G[0], self.cone.triangle, np.zeros(v.shape)
-        i, j = np.divmod(triangle.upper[wanted], self.cone.order)
+        i, j = self.cone.coordinates(wanted)
         half = G @ self.cone.matrices(v)[0]
         result[wanted] = np.einsum("ij,ij->i", half[i], G[j]) * triangle.weight[wanted]
         return result
@@ -129,7 +129,7 @@ class SemidefiniteScaling(PartScaling):
 
     def blocks(self, inverse: bool = False) -> Array:
         W = self._inverse.mT @ self._inverse if inverse else self.G @ self.G.mT
-        i, j = np.divmod(self.cone.triangle.upper, self.cone.order)
+        i, j = self.cone.coordinates(slice(None))
         weight, first, second = self.cone.triangle.weight, W[:, i], W[:, j]
         pairs = first[:, :, i] * second[:, :, j] + first[:, :, j] * second[:, :, i]
         return pairs * (weight[:, None] * weight / 2)

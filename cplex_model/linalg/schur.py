@@ -34,7 +34,7 @@ class _Entrywise:
             places, columns = np.unique(places, return_inverse=True)
             self.sums = sparse.csr_array((self.weights, columns, constraints.indptr))
             self.weights = np.ones(len(places))
-        self.i, self.j = np.divmod(cone.triangle.upper[places], cone.order)
+        self.i, self.j = cone.coordinates(places)
         self.on_diagonal = bool((self.i == self.j).all())
 
     def _pairs(self, L: Array, R: Array, rows: slice, columns: slice) -> Array:
@@ -96,7 +96,7 @@ class _Products:
 def _group_by_support(constraints: Matrix, members: Array, cone: PSD) -> list[_Products]:
     entries, order = constraints[members].tocoo(), cone.order
     owner = entries.row.astype(np.int64)
-    i, j = np.divmod(cone.triangle.upper[entries.col], order)
+    i, j = cone.coordinates(entries.col)
     values = entries.data / cone.triangle.weight[entries.col]
     used, where = np.unique(np.concatenate([owner * order + i, owner * order + j]), return_inverse=True)
     sizes = np.bincount(used // order, minlength=len(members))
@@ -134,7 +134,7 @@ class BlockSchur:
         rows = np.flatnonzero(counts)
         rows = rows[np.argsort(counts[rows], kind="stable")]
         self.few = few = _entrywise_count(counts[rows], cone)
-        self.triangle = triangle = cone.triangle
+        self.cone, triangle = cone, cone.triangle
         self.rows = np.concatenate([np.sort(rows[:few]), np.sort(rows[few:])])
         constraints = constraints[self.rows]
         self.entrywise = _Entrywise(constraints[:few], cone) if few else None
@@ -171,6 +171,5 @@ class BlockSchur:
         lost = np.argsort(shares)[: min(np.count_nonzero(shares < 1e-16), MOST_MENDED)]
         if len(lost):
             P, Q = np.linalg.cholesky(L), np.linalg.cholesky(R)
-            matrices = (self.others[lost].toarray() / self.triangle.weight)[:, self.triangle.position]
-            roots = (P.T @ matrices.reshape(-1, *L.shape) @ Q).reshape(len(lost), -1)
+            roots = (P.T @ self.cone.matrices_of_rows(self.others[lost].toarray()) @ Q).reshape(len(lost), -1)
             S[np.ix_(lost, lost)] = roots @ roots.T

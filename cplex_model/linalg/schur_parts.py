@@ -81,7 +81,7 @@ def _by_pairs(cone: PSD, A: Matrix) -> Contribution:
     """For many small blocks at once: each entry of A meets itself and the later ones of its block."""
     entries, order = A.tocoo(), cone.order
     block, place = np.divmod(entries.row.astype(np.intp), cone.width)
-    i, j = np.divmod(cone.triangle.upper[place], order)
+    i, j = cone.coordinates(place)
     partners = np.searchsorted(block, block, side="right") - np.arange(A.nnz)
     first, second = np.repeat(np.arange(A.nnz), partners), ranges(np.arange(A.nnz), partners)
     halves, owners = entries.data * cone.triangle.weight[place] / np.sqrt(2), entries.col.astype(np.intp)
